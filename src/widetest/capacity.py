@@ -1,0 +1,63 @@
+"""Size limits, checked before memory is taken."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass, replace
+
+from widetest.errors import InputError
+
+
+@dataclass(frozen=True)
+class Limits:
+    max_cells: int = 1_000_000_000
+    max_bytes: int = 16_000_000_000
+    max_samples: int = 10_000
+
+
+_current: ContextVar[Limits | None] = ContextVar("limits", default=None)
+
+
+def current_limits() -> Limits:
+    return _current.get() or Limits()
+
+
+@contextmanager
+def limits(
+    *, max_cells: int | None = None, max_bytes: int | None = None, max_samples: int | None = None
+) -> Iterator[None]:
+    """Change the size limits inside a `with` block.
+
+    `max_cells` bounds a table held in memory, `max_bytes` a file once decompressed, and
+    `max_samples` the side of any square matrix that a method needs.
+    """
+    given = {"max_cells": max_cells, "max_bytes": max_bytes, "max_samples": max_samples}
+    changes = {name: value for name, value in given.items() if value is not None}
+    for name, value in changes.items():
+        if not isinstance(value, int | float) or not value >= 1:
+            raise InputError(f"{name} must be a positive number, not {value!r}.")
+    token = _current.set(replace(current_limits(), **changes))
+    try:
+        yield
+    finally:
+        _current.reset(token)
+
+
+def check_limit(name: str, size: int, problem: str, alternative: str = "") -> None:
+    """Refuse a `size` above the limit `name`; `problem` opens the message."""
+    limit = getattr(current_limits(), name)
+    if size > limit:
+        raise InputError(
+            f"{problem}, above the limit of {limit:,.0f}. If memory allows, raise it with "
+            f"--{name.replace('_', '-')} or widetest.limits({name}=...). {alternative}".rstrip()
+        )
+
+
+def check_square(side: int, of: str = "samples") -> None:
+    """Refuse a square matrix over too many samples or features."""
+    check_limit(
+        "max_samples",
+        side,
+        f"This method needs a square matrix over {side:,} {of} ({8e-9 * side**2:,.1f} GB)",
+        "Or use chen-qin, normal-reference or global, which work from the smaller side.",
+    )

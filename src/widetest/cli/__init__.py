@@ -1,0 +1,1 @@
+"""The `widetest` command: words only, no statistics."""

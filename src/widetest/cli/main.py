@@ -1,0 +1,49 @@
+"""The command's entry point. Subcommands import NumPy and pandas only when they run."""
+
+import sys
+from importlib import import_module
+
+import click
+
+from widetest.errors import InputError
+from widetest.version import __version__
+
+COMMANDS = ("test", "sets", "check", "power", "simulate", "methods", "demo")
+
+
+class _Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        return import_module(f"widetest.cli.{cmd_name}").command if cmd_name in COMMANDS else None
+
+    def invoke(self, ctx: click.Context) -> object:
+        try:
+            return super().invoke(ctx)
+        except InputError as error:
+            click.echo(f"Error: {error}", err=True)
+            ctx.exit(2)
+        except MemoryError:
+            click.echo("Error: out of memory. Use fewer samples or features.", err=True)
+            ctx.exit(2)
+        except KeyboardInterrupt:
+            click.echo("Interrupted.", err=True)
+            ctx.exit(130)
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(__version__, prog_name="widetest")
+def cli() -> None:
+    """Global hypothesis tests for data with far more features than samples.
+
+    Start with `widetest demo`, or `widetest test --help`.
+    """
+
+
+def main() -> None:
+    # A name from the user's files must not crash a terminal that cannot show it.
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
+    cli(prog_name="widetest")

@@ -1,0 +1,35 @@
+"""The errors a user can cause, and the wording they share."""
+
+from collections.abc import Iterable
+from importlib import import_module
+from types import ModuleType
+
+
+class InputError(ValueError):
+    """Bad input. The message says what is wrong, where, and what to do."""
+
+
+class MissingExtraError(InputError, ImportError):
+    """An optional dependency is not installed."""
+
+
+def require(module: str, extra: str, purpose: str) -> ModuleType:
+    """Import an optional dependency, or say in one line which extra brings it."""
+    try:
+        return import_module(module)
+    except ImportError:
+        raise MissingExtraError(
+            f"{purpose} needs {module.partition('.')[0]}: pip install 'widetest[{extra}]'"
+        ) from None
+
+
+def listing(names: Iterable[object], most: int = 8) -> str:
+    """The first few names, and a count of the rest."""
+    items = list(names)
+    shown = ", ".join(str(name) for name in items[:most])
+    return shown if len(items) <= most else f"{shown} and {len(items) - most:,} more"
+
+
+def counted(count: int, noun: str) -> str:
+    """A count with its noun: '1 feature', '1,200 features'."""
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"

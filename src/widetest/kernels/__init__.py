@@ -1,0 +1,1 @@
+"""Blocked Gram matrices, trace estimates and compiled leave-out loops."""

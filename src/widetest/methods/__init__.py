@@ -1,0 +1,1 @@
+"""One file per test: formula in, statistic and null law out."""

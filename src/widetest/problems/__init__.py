@@ -1,0 +1,1 @@
+"""The entry points: validate once, pick the method, build the result."""
