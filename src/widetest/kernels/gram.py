@@ -1,0 +1,138 @@
+"""One blocked pass over the data: centred rows, their Gram matrix, per-feature moments."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import reduce
+
+import numpy as np
+
+from widetest.arrays import Floats
+from widetest.capacity import check_limit, check_square
+from widetest.kernels.columns import Columns, NonFiniteError
+
+
+@dataclass(frozen=True, eq=False)
+class Centred:
+    """Some columns: each row less its group's mean, and those means (k×width)."""
+
+    residuals: Floats
+    means: Floats
+    groups: tuple[slice, ...]
+    span: slice
+
+    def squares(self) -> Floats:
+        """Each column's sum of squares within each group (k×width)."""
+        parts = (self.residuals[rows] for rows in self.groups)
+        return np.array([np.einsum("ij,ij->j", part, part) for part in parts])
+
+
+Finish = Callable[[Centred, Floats], None]
+"""Completes a block in place, given its centred columns and the buffer that holds them."""
+
+
+def centre(columns: Columns, span: slice, out: Floats) -> Floats:
+    """Fill `out` with the residuals of these columns, and return the group means.
+
+    A group's first row is subtracted before its mean. A large offset then costs only the
+    rounding of the input, and a constant column becomes exactly zero.
+    """
+    prepared = columns.row_factors is not None
+    raw = [columns.read(span)] if prepared else [part.read(span) for part in columns.parts]
+    origin = 0.0 if prepared else columns.origin_of(span, raw[0][0])
+    means = np.empty((len(raw), out.shape[1]))
+    for values, rows, mean in zip(raw, columns.groups, means, strict=True):
+        residuals = np.subtract(values, values[0], out=out[rows], dtype=np.float64)
+        offset = np.ones(len(values)) @ residuals
+        offset /= len(values)
+        residuals -= offset
+        np.subtract(values[0], origin, out=mean, dtype=np.float64)
+        mean += offset
+    if columns.unit != 1 and not prepared:
+        out /= columns.unit
+        means /= columns.unit
+    return means
+
+
+def _fill(columns: Columns, span: slice, start: int, out: Floats, finish: Finish) -> None:
+    residuals = out[: columns.shape[0]]
+    means = centre(columns, span, residuals)
+    place = slice(start + span.start, start + span.stop)
+    finish(Centred(residuals, means, columns.groups, place), out)
+
+
+def _buffer(columns: Columns, n_rows: int) -> Floats:
+    """Room for one block, laid out as the data are, so that copying runs along memory."""
+    values = getattr(columns.parts[0], "values", None)
+    by_column = isinstance(values, np.ndarray) and values.strides[0] < values.strides[1]
+    width = min(columns.block_width, columns.shape[1])
+    return np.empty((n_rows, width), order="F" if by_column else "C")
+
+
+def finished_gram(columns: Columns, n_rows: int, finish: Finish) -> Floats:
+    """The Gram matrix of the `n_rows` rows that `finish` makes of the centred data."""
+    check_square(columns.shape[0])
+
+    @np.errstate(invalid="ignore", over="ignore")
+    def of_piece(piece: Columns, whole: slice) -> Floats:
+        buffer = _buffer(piece, n_rows)
+
+        def of_block(span: slice) -> Floats:
+            block = buffer[:, : span.stop - span.start]
+            _fill(piece, span, whole.start, block, finish)
+            return block @ block.T
+
+        return reduce(_add, map(of_block, piece.spans()))
+
+    with np.errstate(invalid="ignore", over="ignore"):
+        gram = reduce(_add, columns.map_pieces(of_piece))
+        _check_finite(gram.trace())
+    return gram
+
+
+@np.errstate(invalid="ignore", over="ignore")
+def finished_rows(columns: Columns, n_rows: int, finish: Finish) -> Floats:
+    """The rows themselves, for data with fewer features than samples."""
+    cells = n_rows * columns.shape[1]
+    check_limit("max_cells", cells, f"This method needs all {cells:,} values in memory")
+    rows = np.empty((n_rows, columns.shape[1]))
+    for span in columns.spans():
+        _fill(columns, span, 0, rows[:, span], finish)
+    _check_finite(np.vdot(rows, rows))
+    return rows
+
+
+def per_feature(columns: Columns, function: Callable[[Centred], Floats]) -> Floats:
+    """`function` of each centred block, joined along the last axis."""
+
+    def of_piece(piece: Columns, whole: slice) -> Floats:
+        buffer = _buffer(piece, piece.shape[0])
+        answers: list[Floats] = []
+        for span in piece.spans():
+            block = buffer[:, : span.stop - span.start]
+            _fill(piece, span, whole.start, block, lambda part, _: answers.append(function(part)))
+        return np.concatenate(answers, axis=-1)
+
+    return np.concatenate(list(columns.map_pieces(of_piece)), axis=-1)
+
+
+def row_norms(columns: Columns) -> Floats:
+    """The length of each row."""
+
+    @np.errstate(invalid="ignore", over="ignore")
+    def of_piece(piece: Columns, _: slice) -> Floats:
+        return reduce(_add, (np.vecdot(block, block) for _, block in piece.blocks()))
+
+    squares = reduce(_add, columns.map_pieces(of_piece))
+    _check_finite(squares.sum())
+    return np.sqrt(squares)
+
+
+def _add(total: Floats, term: Floats) -> Floats:
+    total += term
+    return total
+
+
+def _check_finite(squares: float) -> None:
+    # Any NaN or infinity in the data reaches a sum of squares, so no separate pass looks for them.
+    if not squares < 1e90:
+        raise NonFiniteError

@@ -1,0 +1,122 @@
+"""Matrices that hand out a range of columns at a time, so that none is copied whole."""
+
+from dataclasses import dataclass, replace
+from typing import Any, Protocol
+
+import numpy as np
+
+from widetest.arrays import Ints
+
+Selection = slice | Ints
+
+
+class Source(Protocol):
+    @property
+    def shape(self) -> tuple[int, int]: ...
+
+    @property
+    def chunks(self) -> tuple[int, ...] | None:
+        """The widths of its chunks, if the values are computed by Dask."""
+
+    def read(self, span: slice) -> np.ndarray:
+        """These columns, in any numeric type. The caller must not write to them."""
+
+    def take(self, columns: Selection) -> "Source": ...
+
+    def take_ends(self) -> "Source":
+        """The first and the last row."""
+
+
+def _is_lazy(values: Any) -> bool:
+    return hasattr(values, "dask")
+
+
+def _as_slice(index: Ints) -> Selection:
+    """A run of consecutive positions becomes a slice, which NumPy serves without a copy."""
+    if len(index) and index[-1] - index[0] == len(index) - 1 and (index[1:] > index[:-1]).all():
+        return slice(int(index[0]), int(index[-1]) + 1)
+    return index
+
+
+def _compose(outer: Ints | None, inner: Selection) -> Selection:
+    chosen = inner if outer is None else outer[inner]
+    return chosen if isinstance(chosen, slice) else _as_slice(chosen)
+
+
+@dataclass(frozen=True, eq=False)
+class View:
+    """Some rows and columns of an array, a memory map, a CSC matrix or a Dask array."""
+
+    values: Any
+    rows: Ints | None = None
+    columns: Ints | None = None
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        n, p = self.values.shape
+        return (
+            n if self.rows is None else len(self.rows),
+            p if self.columns is None else len(self.columns),
+        )
+
+    @property
+    def chunks(self) -> tuple[int, ...] | None:
+        return self.values.chunks[1] if _is_lazy(self.values) else None
+
+    def read(self, span: slice) -> np.ndarray:
+        chosen = _compose(self.columns, span)
+        dense = isinstance(self.values, np.ndarray)
+        if dense and self.rows is not None and not isinstance(chosen, slice):
+            return self.values[self.rows[:, None], chosen]
+        block = self.values[:, chosen]
+        if self.rows is not None:
+            block = block[self.rows]
+        if dense:
+            return block
+        return np.asarray(block) if _is_lazy(block) else block.toarray()
+
+    def take(self, columns: Selection) -> "View":
+        chosen = _compose(self.columns, columns)
+        if isinstance(chosen, slice) or _is_lazy(self.values):
+            return View(self.values[:, chosen], self.rows)
+        return replace(self, columns=chosen)
+
+    def take_ends(self) -> "View":
+        if self.rows is not None:
+            return View(self.values, self.rows[[0, -1]], self.columns)
+        if isinstance(self.values, np.ndarray):
+            return View(self.values[:: max(len(self.values) - 1, 1)], None, self.columns)
+        return View(self.values, np.array([0, self.shape[0] - 1]), self.columns)
+
+    def take_rows(self, rows: Ints) -> "View":
+        chosen = _compose(self.rows, rows)
+        if not isinstance(chosen, slice):
+            return replace(self, rows=chosen)
+        if isinstance(self.values, np.ndarray) or _is_lazy(self.values):
+            return View(self.values[chosen], None, self.columns)
+        return replace(self, rows=np.arange(chosen.start, chosen.stop))
+
+
+@dataclass(frozen=True, eq=False)
+class Difference:
+    """One matrix less another."""
+
+    first: Source
+    second: Source
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.first.shape
+
+    @property
+    def chunks(self) -> tuple[int, ...] | None:
+        return self.first.chunks or self.second.chunks
+
+    def read(self, span: slice) -> np.ndarray:
+        return np.subtract(self.first.read(span), self.second.read(span), dtype=np.float64)
+
+    def take(self, columns: Selection) -> "Difference":
+        return Difference(self.first.take(columns), self.second.take(columns))
+
+    def take_ends(self) -> "Difference":
+        return Difference(self.first.take_ends(), self.second.take_ends())

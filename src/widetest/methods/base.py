@@ -1,0 +1,134 @@
+"""What a method is: a profile, a formula, and a statistic to resample."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from math import inf
+from numbers import Integral, Real
+from typing import Any, ClassVar, Literal
+
+import numpy as np
+
+from widetest.arrays import Ints
+from widetest.errors import InputError
+from widetest.nulls.laws import Law
+from widetest.nulls.schemes import Draws
+from widetest.nulls.statistic import SetValues, Statistic
+
+Design = Literal["one", "two", "k", "linear", "logistic"]
+Calibration = Literal["asymptotic", "resampling"]
+
+Invariance = Literal["unit", "scale", "rotation", "row scale", "linear"]
+"""Maps that leave the p-value unchanged, with default options: one common factor; a positive
+factor per feature; an orthogonal map; a positive factor per sample; any invertible map."""
+
+SetStatistic = Callable[[Sequence[Ints]], SetValues]
+
+
+@dataclass(frozen=True)
+class Profile:
+    """Facts about a method, for validation, `widetest methods` and reports."""
+
+    name: str
+    designs: tuple[Design, ...]
+    invariances: tuple[Invariance, ...]
+    assumes: str
+    finds: str
+    citation: str
+    calibrations: tuple[Calibration, ...] = ("asymptotic", "resampling")
+    """The published one first."""
+    unequal_cov: bool = False
+    """Whether it has a form for, or is valid under, unequal covariances."""
+    min_size: int = 1
+    min_size_unequal: int = 2
+    min_df: int = 2
+    """Least samples per group, the same under unequal covariances, and least N − k (or m)."""
+    exact: bool = False
+    """Whether the formula's null law holds at any sample size, for normal data."""
+    weak_dependence: bool = False
+    """Whether the formula's null law fails under a dominant eigenvalue."""
+    gram_only: bool = False
+    """Whether all reading goes through kernels.gram, which then finds NaN at no cost."""
+    stacks: bool = False
+    """Whether `test` uses only `data.scatter`, and accepts one stacked over feature sets."""
+    groups_by_regression: bool = False
+    """Whether two groups are tested by regression on their indicator."""
+
+
+@dataclass(frozen=True)
+class Evidence:
+    statistic: Any
+    law: Law
+    details: dict[str, Any] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Method:
+    """A test with its options. `data` is a Groups or a Regression, as the design requires."""
+
+    profile: ClassVar[Profile]
+
+    @property
+    def name(self) -> str:
+        return self.profile.name
+
+    @property
+    def has_unequal_form(self) -> bool:
+        return self.profile.unequal_cov
+
+    def test(self, data: Any) -> Evidence:
+        """The statistic and null law of the method's formula."""
+        raise NotImplementedError
+
+    def resampled(self, data: Any) -> Statistic:
+        """A statistic of the draws of `data.scheme`."""
+        raise NotImplementedError
+
+    def resampled_sets(self, data: Any, draws: Draws) -> SetStatistic | None:
+        """A faster way to `resampled(data.take(index))` for many sets, over all the draws.
+
+        It is built once in each worker, and then given lists of column positions. If it raises
+        InputError, those sets are run one by one.
+        """
+        return None
+
+
+def z_score(excess: Any, variance: Any, size: Any = 0.0) -> Any:
+    """excess/√variance. A variance below the rounding of `size`² is no variance."""
+    if not np.all(variance > (1e-13 * size) ** 2):
+        raise InputError(
+            "The statistic's estimated variance is not positive, so its formula gives no p-value. "
+            'The samples are too few or too alike. Use calibration="resampling" '
+            "(--calibration resampling)."
+        )
+    return excess / np.sqrt(variance)
+
+
+def check_choice(method: Method, option: str, choices: Sequence[object]) -> None:
+    value = getattr(method, option)
+    if not (isinstance(value, str | Real | np.bool_) and value in choices):
+        allowed = ", ".join(map(repr, choices))
+        raise InputError(f"{method.name}: {option} must be one of {allowed}, not {value!r}.")
+
+
+def check_number(
+    method: Method,
+    option: str,
+    *,
+    least: float = -inf,
+    above: float = -inf,
+    below: float = inf,
+    whole: bool = False,
+    optional: bool = False,
+) -> None:
+    value = getattr(method, option)
+    if value is None and optional:
+        return
+    is_number = isinstance(value, Integral if whole else Real) and not isinstance(value, bool)
+    if not (is_number and least <= value and above < value < below):
+        bounds = [f"at least {least:g}" if least > -inf else f"above {above:g}"]
+        bounds += [f"below {below:g}"] * (below < inf)
+        kind = "a whole number" if whole else "a number"
+        raise InputError(
+            f"{method.name}: {option} must be {kind}, {' and '.join(bounds)}, not {value!r}."
+        )

@@ -1,0 +1,99 @@
+"""What every method is given: validated columns, and where they came from."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from widetest.arrays import Floats, Ints
+from widetest.errors import InputError, listing
+from widetest.kernels.columns import Columns
+
+
+@dataclass(frozen=True, eq=False)
+class Features:
+    """The `count` features of the user's table, their labels, and the positions still in use."""
+
+    count: int
+    labels: Any = None
+    kept: Ints | None = None
+
+    @property
+    def positions(self) -> Ints:
+        return np.arange(self.count) if self.kept is None else self.kept
+
+    def take(self, index: Ints) -> "Features":
+        return Features(self.count, self.labels, index if self.kept is None else self.kept[index])
+
+    def names(self, index: Sequence[int] | Ints) -> list[str]:
+        """What to call the features in use at these places."""
+        positions = np.asarray(index) if self.kept is None else self.kept[index]
+        if self.labels is None:
+            return [f"column {position}" for position in positions]
+        return [str(label) for label in self.labels[positions]]
+
+    def order_of(self, labels: Any, what: str) -> Ints:
+        """Where each of the user's features stands among the labels of an option."""
+        if self.labels is None or self.labels.equals(labels):
+            return np.arange(len(labels))
+        if not labels.is_unique:
+            raise InputError(f"{what} repeats labels, so it cannot be matched to the features.")
+        places = labels.get_indexer(self.labels)
+        if (places < 0).any():
+            raise InputError(
+                f"{what} has no value for {listing(self.labels[places < 0])}. Label it with the "
+                "features' names, or pass a plain array to match by position."
+            )
+        return places
+
+    def vector(self, values: Any, what: str) -> Floats:
+        """An option with one number per feature, matched by label if it has any."""
+        vector = finite_array(values, what)
+        if hasattr(values, "iloc") and vector.ndim == 1:
+            vector = vector[self.order_of(values.index, what)]
+        if vector.shape != (self.count,):
+            raise InputError(
+                f"{what} has shape {vector.shape}, but needs one number for each of the "
+                f"{self.count:,} features."
+            )
+        return vector if self.kept is None else vector[self.kept]
+
+
+def finite_array(values: Any, what: str) -> Floats:
+    try:
+        if np.iscomplexobj(values):
+            raise TypeError
+        array = np.asarray(values, dtype=np.float64)
+    except (TypeError, ValueError):
+        raise InputError(f"{what} must hold real numbers only.") from None
+    if not np.isfinite(array).all():
+        raise InputError(f"{what} holds NaN or infinity. Give finite numbers.")
+    return array
+
+
+@dataclass(frozen=True, eq=False)
+class Data:
+    """`seed` is for methods that sample something other than resamples."""
+
+    columns: Columns
+    features: Features
+    seed: int
+
+    @property
+    def n(self) -> int:
+        return self.columns.shape[0]
+
+    @property
+    def p(self) -> int:
+        return self.columns.shape[1]
+
+    def require_variance(self, variances: Floats, start: int = 0) -> None:
+        """Refuse features that a test would divide by zero; `start` is the first one's place."""
+        if not variances.all():
+            names = listing(self.features.names(start + np.flatnonzero(variances == 0)))
+            raise InputError(
+                f"This test divides by each feature's variance, and there is none within groups "
+                f"in {names}. Such a feature is evidence against the null hypothesis, so it is not "
+                "dropped. Use adaptive or randomization, which can weigh it, or remove it."
+            )

@@ -1,0 +1,134 @@
+"""A response, its covariates and the features: the quantities that regression tests share."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from widetest.arrays import Floats, Ints
+from widetest.capacity import check_square
+from widetest.kernels.gram import Centred, Finish, centre, finished_gram, finished_rows
+from widetest.methods.data import Data
+from widetest.nulls.forms import ratio_form
+from widetest.nulls.schemes import Scheme, Shuffles
+from widetest.nulls.statistic import Statistic
+
+# A feature with less than this share of its sum of squares left is explained by the covariates.
+EXPLAINED = 1e-24
+
+Variances = Callable[[Floats, Floats, slice], Floats]
+"""What to divide a block's features by, given their sums of squares before and after adjusting."""
+
+
+@dataclass(frozen=True, eq=False)
+class NullModel:
+    """The fit without the features. `basis` (n×q) is orthonormal, any intercept first.
+
+    `residuals` are those of least squares, in units of `unit`. `fitted` holds the probabilities
+    of a logistic fit, when the response is logistic and there are covariates.
+    """
+
+    response: Floats
+    basis: Floats
+    intercept: bool
+    residuals: Floats
+    unit: float = 1.0
+    fitted: Floats | None = None
+
+    @cached_property
+    def complement(self) -> Floats:
+        """U (n×m): an orthonormal basis of what the covariates leave."""
+        check_square(len(self.basis))
+        return np.linalg.qr(self.basis, mode="complete")[0][:, self.basis.shape[1] :]
+
+    @cached_property
+    def scheme(self) -> Scheme:
+        """Draws index `residuals`. Equal residuals share an index, so enumeration skips repeats."""
+        _, first, classes = np.unique(self.residuals, return_index=True, return_inverse=True)
+        return Shuffles(first[classes])
+
+
+@dataclass(frozen=True, eq=False)
+class Spectrum:
+    """Eigenvalues, ascending, and eigenvectors (n×r) of the adjusted features' Gram matrix.
+
+    It has `zeros` more eigenvalues of zero among the m directions that the covariates leave.
+    """
+
+    values: Floats
+    vectors: Floats
+    zeros: int
+
+    @property
+    def full_rank(self) -> bool:
+        return not self.zeros and self.values[0] > 1e-13 * len(self.values) * self.values[-1]
+
+
+@dataclass(frozen=True, eq=False)
+class Regression(Data):
+    model: NullModel
+
+    @property
+    def m(self) -> int:
+        """The dimension that the covariates leave."""
+        return self.n - self.model.basis.shape[1]
+
+    @property
+    def scheme(self) -> Scheme:
+        return self.model.scheme
+
+    def take(self, index: Ints) -> "Regression":
+        return replace(self, columns=self.columns.take(index), features=self.features.take(index))
+
+    def finish(self, variances: Variances | None = None, adjust: bool = True) -> Finish:
+        """Remove the covariates from a centred block, and divide by any standard deviations."""
+        covariates = self.model.basis[:, int(self.model.intercept) :]
+        adjust = adjust and covariates.size > 0
+
+        def finish(block: Centred, rows: Floats) -> None:
+            before = block.squares()[0] if variances else None
+            if not self.model.intercept:
+                rows += block.means
+            if adjust:
+                rows -= covariates @ (covariates.T @ rows)
+            if variances and before is not None:
+                after = block.squares()[0]
+                rows *= 1 / np.sqrt(variances(before, after, block.span))
+
+        return finish
+
+    def adjusted_blocks(self, width: int | None = None) -> Iterator[tuple[slice, Floats]]:
+        """The features less their fit on the covariates; those fitted entirely are zero."""
+        finish = self.finish()
+        for span in self.columns.spans(width):
+            rows = np.empty((self.n, span.stop - span.start))
+            block = Centred(rows, centre(self.columns, span, rows), self.columns.groups, span)
+            before = block.squares()[0] + (0 if self.model.intercept else block.means[0] ** 2)
+            finish(block, rows)
+            rows *= block.squares()[0] > EXPLAINED * before
+            yield span, rows
+
+    def spectrum_of(self, variances: Variances | None = None) -> Spectrum:
+        if self.p >= self.m:
+            basis = self.model.complement
+            gram = finished_gram(self.columns, self.n, self.finish(variances))
+            values, vectors = np.linalg.eigh(basis.T @ gram @ basis)
+            return Spectrum(np.maximum(values, 0), basis @ vectors, 0)
+        check_square(self.p, "features")
+        rows = finished_rows(self.columns, self.n, self.finish(variances))
+        vectors, roots, _ = np.linalg.svd(rows, full_matrices=False)
+        rank = max(int((roots > 1e-12 * roots[0]).sum()), 1)
+        return Spectrum(roots[:rank][::-1] ** 2, vectors[:, :rank][:, ::-1], self.m - rank)
+
+    @cached_property
+    def spectrum(self) -> Spectrum:
+        return self.spectrum_of()
+
+    def ratio(self, spectrum: Spectrum, values: Floats) -> float:
+        """yᵀHy/yᵀy for the residuals, where H has the spectrum's vectors and these values."""
+        residuals = self.model.residuals
+        return float((residuals @ spectrum.vectors) ** 2 @ values / (residuals @ residuals))
+
+    def ratio_statistic(self, spectrum: Spectrum, values: Floats) -> Statistic:
+        return ratio_form(self.model.residuals, self.model.basis, spectrum.vectors, values)

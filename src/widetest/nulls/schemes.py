@@ -1,0 +1,157 @@
+"""What is resampled: the signs of rows, or the order of labels."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from math import exp, lgamma, log
+
+import numpy as np
+
+from widetest.arrays import Ints
+
+BATCH_DRAWS = 1024
+BATCH_CELLS = 1 << 22
+
+
+def _random_words(rng: np.random.Generator, shape: tuple[int, int]) -> np.ndarray:
+    return rng.integers(0, 1 << 64, size=shape, dtype=np.uint64)
+
+
+class Scheme(ABC):
+    observed: np.ndarray
+    """The draw that leaves the data as they are."""
+
+    @property
+    @abstractmethod
+    def log_count(self) -> float:
+        """The log of the number of distinct, equally likely draws."""
+
+    @abstractmethod
+    def numbered(self, numbers: Ints) -> np.ndarray:
+        """The draws with these places in the full list; the observed one is number 0."""
+
+    @abstractmethod
+    def random(self, count: int, rng: np.random.Generator) -> np.ndarray: ...
+
+    @abstractmethod
+    def neighbours(self, draws: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        """Each draw after one small random change, as likely as the change back."""
+
+    def count_up_to(self, most: int) -> int | None:
+        """The number of draws, if it is at most `most`."""
+        if self.log_count > log(most) + 1:
+            return None
+        count = round(exp(self.log_count))
+        return count if count <= most else None
+
+
+class SignFlips(Scheme):
+    """Draws are rows of ±1. Statistics must agree on ε and −ε, which count as one draw."""
+
+    def __init__(self, n: int) -> None:
+        self.n = n
+        self.observed = np.ones(n)
+
+    @property
+    def log_count(self) -> float:
+        return (self.n - 1) * log(2)
+
+    def numbered(self, numbers: Ints) -> np.ndarray:
+        return 1.0 - 2.0 * (numbers[:, None] >> np.arange(self.n) & 1)
+
+    def random(self, count: int, rng: np.random.Generator) -> np.ndarray:
+        words = _random_words(rng, (count, -(-self.n // 64))).astype("<u8", copy=False)
+        bits = np.unpackbits(words.view(np.uint8), axis=1, count=self.n).view(np.int8)
+        return (1 - 2 * bits).astype(np.float64)
+
+    def neighbours(self, draws: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        moved, rows = draws.copy(), np.arange(len(draws))
+        # Changing two signs at times lets a draw leave a state whose every single flip is refused.
+        moved[rows, rng.integers(self.n, size=len(rows))] *= -1
+        twice = rows[rng.random(len(rows)) < 0.5]
+        moved[twice, rng.integers(self.n, size=len(twice))] *= -1
+        return moved
+
+
+class Shuffles(Scheme):
+    """Draws are rearrangements of a vector of small whole numbers."""
+
+    def __init__(self, observed: Ints) -> None:
+        self.observed = observed.astype(np.int64)
+
+    @cached_property
+    def _classes(self) -> tuple[Ints, Ints]:
+        return np.unique(self.observed, return_counts=True)
+
+    @cached_property
+    def log_count(self) -> float:
+        return lgamma(len(self.observed) + 1) - sum(lgamma(n + 1) for n in self._classes[1])
+
+    def numbered(self, numbers: Ints) -> np.ndarray:
+        values, counts = self._classes
+        n, rows = len(self.observed), np.arange(len(numbers))
+        left = np.tile(counts, (len(numbers), 1))
+        ways = np.full(len(numbers), round(exp(self.log_count)))
+        draws = np.empty((len(numbers), n), dtype=np.int64)
+        for filled, place in enumerate(np.argsort(self.observed, kind="stable")):
+            ways_by_class = ways[:, None] * left // (n - filled)
+            ends = ways_by_class.cumsum(axis=1)
+            chosen = (ends <= numbers[:, None]).sum(axis=1)
+            ways = ways_by_class[rows, chosen]
+            numbers = numbers - (ends[rows, chosen] - ways)
+            left[rows, chosen] -= 1
+            draws[:, place] = values[chosen]
+        return draws
+
+    def random(self, count: int, rng: np.random.Generator) -> np.ndarray:
+        # Sorting random keys that carry the labels in their low bits beats shuffling row by row.
+        mask = (1 << int(self.observed.max()).bit_length()) - 1
+        keys = _random_words(rng, (count, len(self.observed))).view(np.int64)
+        keys &= ~mask
+        keys |= self.observed
+        keys.sort(axis=1)
+        keys &= mask
+        return keys
+
+    def neighbours(self, draws: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        moved, rows = draws.copy(), np.arange(len(draws))
+        first, second = rng.integers(draws.shape[1], size=(2, len(rows)))
+        # Swapping equal labels wastes a step. Both places are drawn again, to stay symmetric.
+        for _ in range(3):
+            idle = rows[draws[rows, first] == draws[rows, second]]
+            first[idle], second[idle] = rng.integers(draws.shape[1], size=(2, len(idle)))
+        moved[rows, first], moved[rows, second] = draws[rows, second], draws[rows, first]
+        return moved
+
+
+@dataclass(frozen=True)
+class Draws:
+    """The draws of one test: all of them if `n_resamples` allows, otherwise a random sample."""
+
+    scheme: Scheme
+    n_resamples: int
+    seed: int
+
+    @cached_property
+    def exact(self) -> bool:
+        return self.scheme.count_up_to(self.n_resamples) is not None
+
+    @cached_property
+    def total(self) -> int:
+        """How many there are, the observed one included."""
+        return self.scheme.count_up_to(self.n_resamples) or self.n_resamples + 1
+
+    def batches(self) -> Iterator[np.ndarray]:
+        """The same draws on every call, in bounded batches, the observed one first."""
+        size = max(2, min(BATCH_DRAWS, BATCH_CELLS // len(self.scheme.observed)))
+        rng = np.random.default_rng(self.seed)
+        for start in range(0, self.total, size):
+            stop = min(start + size, self.total)
+            if self.exact:
+                yield self.scheme.numbered(np.arange(start, stop))
+                continue
+            batch = self.scheme.random(stop - start, rng)
+            if start == 0:
+                batch[0] = self.scheme.observed
+            yield batch

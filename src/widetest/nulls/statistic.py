@@ -1,0 +1,72 @@
+"""What a method hands to the resampling engine."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from widetest.arrays import Floats
+
+Evaluate = Callable[[np.ndarray], Floats]
+
+TIE_TOLERANCE = 1e-9
+
+
+@dataclass(frozen=True, eq=False)
+class FeatureScores:
+    """Per-feature evidence. Component `component` of a draw is its largest |score|."""
+
+    component: int
+    effects: Floats
+    scores: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Statistic:
+    """Maps a batch of draws (B×n) to values, of shape (B,) or (B, components). Large rejects.
+
+    Values tie when they differ by less than TIE_TOLERANCE times the larger of their size and
+    `scale`, a number or one per component. Batches hold at most 1,024 draws; `evaluate` bounds
+    its own memory within that. `only(i)` may offer a cheaper way to component i alone.
+    """
+
+    evaluate: Evaluate
+    scale: float | Floats = 1.0
+    components: tuple[str, ...] = ()
+    only: Callable[[int], Evaluate] | None = None
+    features: FeatureScores | None = None
+    details: dict[str, Any] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
+
+    def __call__(self, draws: np.ndarray) -> Floats:
+        """Values of shape (components, B)."""
+        values = self.evaluate(draws).reshape(len(draws), -1).T
+        if not np.isfinite(values).all():
+            raise ArithmeticError("A resampled statistic is not finite, and cannot be ranked.")
+        return values
+
+    @property
+    def scales(self) -> Floats:
+        return np.broadcast_to(self.scale, max(len(self.components), 1))
+
+    def component(self, index: int) -> Evaluate:
+        return self.only(index) if self.only else lambda draws: self(draws)[index]
+
+
+@dataclass(frozen=True, eq=False)
+class SetValues:
+    """A statistic on several feature sets: `values` is (sets, components, draws).
+
+    A component that a set lacks is constant there. `scale` broadcasts to (sets, components).
+    """
+
+    values: Floats
+    scale: float | Floats = 1.0
+    components: tuple[str, ...] = ()
+    notes: tuple[tuple[str, ...], ...] = ()
+
+
+def tie_floor(values: Any, scale: Any) -> Any:
+    """The least number that still ties with each value."""
+    return values - TIE_TOLERANCE * np.maximum(np.abs(values), scale)
