@@ -1,0 +1,31 @@
+"""Compile loops with Numba. Importing it is slow, so import such modules only when they run."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+from numba import njit
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def compiled(*, reorder: bool = False, inline: bool = False) -> Callable[[Function], Function]:
+    """Compile on the first call, without the GIL, and keep the code on disk where possible.
+
+    `reorder` lets sums be taken in any order, which a floating-point reduction needs in order to
+    vectorise. `inline` is for small helpers of hot loops. The cache notices changes to a
+    function's own file only, so keep its helpers in that file.
+    """
+    options: dict[str, Any] = {
+        "nogil": True,
+        "error_model": "numpy",
+        "fastmath": {"contract", "reassoc", "nsz"} if reorder else {"contract"},
+        "forceinline": inline,
+    }
+
+    def decorate(function: Function) -> Function:
+        try:
+            return cast(Function, njit(cache=True, **options)(function))
+        except RuntimeError:  # No cache folder is writable.
+            return cast(Function, njit(**options)(function))
+
+    return decorate
