@@ -1,0 +1,107 @@
+"""The adaptive test."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import ClassVar
+
+import numpy as np
+
+from widetest.arrays import Floats
+from widetest.capacity import check_square
+from widetest.methods.adaptive.batched import BatchedSets
+from widetest.methods.adaptive.between import GroupStack
+from widetest.methods.adaptive.one_sample import SignScorer, SignStack
+from widetest.methods.adaptive.response import ResponseScorer, ResponseStack
+from widetest.methods.adaptive.scores import Scorer
+from widetest.methods.adaptive.stack import Buckets, Stack, windows
+from widetest.methods.adaptive.welch import WelchScorer
+from widetest.methods.base import Method, Profile, SetStatistic, check_choice
+from widetest.methods.groups import Groups
+from widetest.methods.regression import Regression
+from widetest.nulls.schemes import Draws
+from widetest.nulls.statistic import Evaluate, FeatureScores, Statistic
+
+DIRECTIONAL, SPARSE = 3, 4
+
+
+@dataclass(frozen=True)
+class Adaptive(Method):
+    """Five statistics on one set of resamples, combined by their smallest p-value.
+
+    Three are quadratic forms in the draw (for means: `dense`, `correlated` and `residual`; for a
+    response: `global`, `ridge` and `bayes`). `directional` scores the sum of the features, and
+    `sparse` is the largest score of a single feature. Whatever they need of the data is fitted
+    without labels or signs, so the test is exact for exchangeable groups and symmetric rows.
+    Groups are studentised, which keeps the level when their covariances differ.
+
+    `symmetric` concerns one sample and pairs. None looks for skewness and allows for it if it is
+    found, True takes the rows to be symmetric, and False always allows for skewness.
+
+    >>> import numpy as np, widetest as wt
+    >>> x = np.random.default_rng(0).normal(size=(40, 500))
+    >>> wt.two_sample(x[:20], x[20:] + 0.5, n_resamples=999, rng=0).pvalue
+    0.001
+    """
+
+    symmetric: bool | None = None
+
+    profile: ClassVar[Profile] = Profile(
+        name="adaptive",
+        designs=("one", "two", "k", "linear", "logistic"),
+        invariances=("unit", "scale"),
+        assumes="independent samples; exact if they are symmetric or exchangeable",
+        finds="dense, sparse and one-signed shifts, also behind correlation or common factors",
+        citation="This package; smallest p-value after Tippett (1931), Westfall and Young (1993)",
+        calibrations=("resampling",),
+        unequal_cov=True,
+        min_size=2,
+        min_df=1,
+    )
+
+    def __post_init__(self) -> None:
+        if self.symmetric is not None:
+            check_choice(self, "symmetric", (None, True, False))
+
+    def _design(self, data: Groups | Regression) -> tuple[Scorer, Callable[[Buckets], Stack]]:
+        check_square(data.n)
+        if isinstance(data, Regression):
+            response = ResponseScorer(max(data.m - 1, 1), data.model)
+            return response, partial(ResponseStack, response)
+        if data.k == 1:
+            signs = SignScorer(data.n - 1)
+            return signs, partial(SignStack, signs, symmetric=self.symmetric)
+        welch = WelchScorer(data)
+        return welch, partial(GroupStack, welch)
+
+    def resampled(self, data: Groups | Regression) -> Statistic:
+        scorer, stack_of = self._design(data)
+        stack = stack_of([windows(data.columns)])
+        effects, scores = scorer.observed(data.columns, data.scheme.observed)
+
+        def evaluate(draws: np.ndarray) -> Floats:
+            encoded = scorer.encoded(draws)
+            return stack.values(encoded, scorer.largest_of(data.columns, encoded)[None])[0].T
+
+        def only(index: int) -> Evaluate:
+            which = slice(index, index + 1)
+
+            def component(draws: np.ndarray) -> Floats:
+                encoded = scorer.encoded(draws)
+                if index == SPARSE:
+                    values = scorer.largest_of(data.columns, encoded)
+                elif index == DIRECTIONAL:
+                    values = stack.directional(encoded)
+                else:
+                    values = stack.kernel_values(encoded, which)
+                return stack.adjust(values.reshape(1, 1, -1), encoded, which)[0, 0]
+
+            return component
+
+        features = FeatureScores(SPARSE, effects, stack.adjust_scores(scores))
+        return Statistic(
+            evaluate, components=stack.names, only=only, features=features, notes=stack.notes()[0]
+        )
+
+    def resampled_sets(self, data: Groups | Regression, draws: Draws) -> SetStatistic:
+        return BatchedSets(data.columns, *self._design(data), draws)

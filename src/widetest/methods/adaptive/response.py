@@ -1,0 +1,82 @@
+"""The components for a linear response."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from widetest.arrays import Floats
+from widetest.kernels.form_stack import FormStack
+from widetest.kernels.row_geometry import Blocks, positive_median
+from widetest.methods.adaptive.scores import CorrelationScorer, unit_rows
+from widetest.methods.adaptive.stack import ALL_KERNELS, Buckets, Stack
+from widetest.methods.regression import NullModel
+
+
+@dataclass(frozen=True, eq=False)
+class ResponseScorer(CorrelationScorer):
+    """The t statistic of each feature's partial correlation with the response.
+
+    A draw is the shuffled residuals, projected off the covariates again (Freedman and Lane).
+    """
+
+    model: NullModel
+
+    def _adjusted(self, rows: Floats) -> Floats:
+        return rows - rows @ self.model.basis @ self.model.basis.T
+
+    def standardised(self, block: Floats, before: Floats | float = 0.0) -> Floats:
+        lengths = np.sqrt(np.einsum("ij,ij->j", block, block))
+        return unit_rows(self._adjusted(block.T), np.maximum(lengths, before))
+
+    def encoded(self, draws: np.ndarray) -> Floats:
+        residuals = self.model.residuals
+        # A shuffle that the covariates explain almost entirely holds no evidence.
+        return unit_rows(self._adjusted(residuals[draws]), 1e7 * np.linalg.norm(residuals))
+
+    def effects(self, block: Floats) -> Floats:
+        """The slope of the response on each feature alone, beside the covariates."""
+        features = self.standardised(block)
+        lengths = np.vecdot(features, block.T)
+        slopes = features @ self.model.residuals / np.where(lengths > 0, lengths, np.inf)
+        return slopes * self.model.unit
+
+    def in_units(self, effects: Floats, unit: float) -> Floats:
+        return effects / unit
+
+
+def _filters(values: Floats, dimension: int) -> Floats:
+    """What each component makes of the eigenvalues (sets, r), ascending: (sets, 3, r)."""
+    median, positive = positive_median(values)
+    values = np.where(positive, values, 1.0)
+    # As κ → 0, T_κ ranks draws as −C⁻¹ does if C has full rank, and otherwise as R² does.
+    bayes = np.where(positive.sum(axis=1, keepdims=True) == dimension, -1 / values, 1.0)
+    filters = np.stack([values, values / (values + median), bayes], axis=1) * positive[:, None]
+    sizes = np.abs(filters).sum(axis=2, keepdims=True) / dimension
+    return filters / (sizes + (sizes == 0))
+
+
+class ResponseStack(Stack):
+    """yᵀHy/yᵀy, for three functions H of the standardised features' Gram matrix."""
+
+    kernel_names = ("global", "ridge", "bayes")
+
+    def __init__(self, scorer: ResponseScorer, buckets: Buckets) -> None:
+        super().__init__(scorer)
+        grams, sums = (np.concatenate(a) for a in zip(*map(self._gram, buckets), strict=True))
+        self.sums = scorer.standardised(sums.T, 1e3 * np.sqrt(grams.trace(axis1=1, axis2=2)))
+        values, vectors = np.linalg.eigh(grams)
+        filters = _filters(values, scorer.df + 1)
+        self.forms = FormStack((vectors[:, None] * filters[:, :, None]) @ vectors[:, None].mT)
+
+    def _gram(self, blocks: Blocks) -> tuple[Floats, Floats]:
+        gram = sums = np.zeros(())
+        for block in blocks():
+            n_sets, n, _ = block.shape
+            features = self.scorer.standardised(block.mT.reshape(-1, n).T).reshape(n_sets, -1, n)
+            gram, sums = gram + features.mT @ features, sums + features.sum(axis=1)
+        return gram, sums
+
+    def kernel_values(self, encoded: Floats, which: slice = ALL_KERNELS) -> Floats:
+        values = self.forms.select(which).quadratic(encoded)
+        values = values.reshape(len(self.sums), -1, len(encoded))
+        return np.where(encoded.any(axis=1), values, -(self.sums.shape[1] + 1.0))
