@@ -1,0 +1,38 @@
+"""Global hypothesis tests for data with far more features than samples.
+
+The public interface is the names here and `widetest.plot`. Each is imported on first use, so that
+the command starts quickly; `__init__.pyi` lists them for type checkers.
+"""
+
+from importlib import import_module
+from typing import Any
+
+from widetest.methods.names import CLASSES, module_of
+from widetest.version import __version__
+
+_EXPORTS = {
+    "capacity": "limits",
+    "errors": "InputError",
+    "io": "read_matrix read_samples read_sets",
+    "planning": "power sample_size simulate",
+    "problems": "Result cauchy_combination k_sample one_sample paired regression two_sample",
+    "sets": "feature_sets",
+}
+_HOMES = {name: f"widetest.{home}" for home, names in _EXPORTS.items() for name in names.split()}
+_HOMES |= {cls: module_of(name) for name, cls in CLASSES.items()}
+
+__all__ = ["__version__"]
+__all__ += sorted(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name == "plot":
+        return import_module("widetest.plot")
+    if name not in _HOMES:
+        raise AttributeError(f"module 'widetest' has no attribute {name!r}")
+    globals()[name] = value = getattr(import_module(_HOMES[name]), name)
+    return value
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

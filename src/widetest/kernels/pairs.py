@@ -49,6 +49,10 @@ class Kernel(ABC):
     def reshaped(self, function: Callable[[Floats], Floats]) -> "Kernel":
         """A Gram matrix with `function` applied to its positive eigenvalues."""
 
+    @abstractmethod
+    def plus_outer(self, vector: Floats) -> "Kernel":
+        """K + vector·vectorᵀ."""
+
     @property
     @abstractmethod
     def norm(self) -> float:
@@ -76,6 +80,9 @@ class DenseKernel(Kernel):
         values, vectors = np.linalg.eigh(self.rest + np.diag(self.diagonal))
         kept = values > NEGLIGIBLE * values[-1]
         return DenseKernel(vectors[:, kept] * function(values[kept]) @ vectors[:, kept].T)
+
+    def plus_outer(self, vector: Floats) -> Kernel:
+        return DenseKernel(self.rest + np.diag(self.diagonal) + np.outer(vector, vector))
 
     @property
     def norm(self) -> float:
@@ -122,6 +129,9 @@ class FactoredKernel(Kernel):
         vectors, roots, _ = np.linalg.svd(self.factor * np.sqrt(self.weights), full_matrices=False)
         kept = roots**2 > NEGLIGIBLE * roots[0] ** 2
         return FactoredKernel(vectors[:, kept], function(roots[kept] ** 2))
+
+    def plus_outer(self, vector: Floats) -> Kernel:
+        return FactoredKernel(np.column_stack([self.factor, vector]), np.append(self.weights, 1))
 
     @property
     def norm(self) -> float:

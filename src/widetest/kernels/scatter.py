@@ -81,6 +81,14 @@ class Scatter(ABC):
         """The inner product of each z_i with one of the contrast rows."""
 
     @abstractmethod
+    def contrast_product(self) -> float:
+        """The inner product of the first two contrast rows."""
+
+    @abstractmethod
+    def squared_length(self, coefficients: Floats) -> float:
+        """‖Σ coefficients_i z_i‖²."""
+
+    @abstractmethod
     def product(self, a: slice, b: slice) -> Floats:
         """tr(C_a C_b), for two ranges of rows."""
 
@@ -117,6 +125,12 @@ class WideScatter(Scatter):
 
     def along(self, extra: int = 0) -> Floats:
         return self.gram[..., self.n + extra, : self.n]
+
+    def contrast_product(self) -> float:
+        return float(self.gram[self.n, self.n + 1])
+
+    def squared_length(self, coefficients: Floats) -> float:
+        return float(coefficients @ self.gram[: self.n, : self.n] @ coefficients)
 
     def product(self, a: slice, b: slice) -> Floats:
         block = self.gram[..., a, b]
@@ -159,6 +173,12 @@ class TallScatter(Scatter):
 
     def along(self, extra: int = 0) -> Floats:
         return self.residuals @ self.contrasts[extra]
+
+    def contrast_product(self) -> float:
+        return float(self.contrasts[0] @ self.contrasts[1])
+
+    def squared_length(self, coefficients: Floats) -> float:
+        return float(((coefficients @ self.residuals) ** 2).sum())
 
     def product(self, a: slice, b: slice) -> Floats:
         return np.einsum("ij,ij->", self._of(a), self._of(b))

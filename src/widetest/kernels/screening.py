@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from math import frexp
+from typing import Any
 
 import numpy as np
 
@@ -33,10 +34,14 @@ def screen(columns: Columns) -> Screen:
     return Screen(np.concatenate([constant for constant, _ in found]), unit)
 
 
+def _row(source: Any, index: int) -> Source:
+    return source.take_rows(np.array([index]))
+
+
 @np.errstate(invalid="ignore", over="ignore")
 def _screen_piece(columns: Columns, whole: slice) -> tuple[Ints, float]:
     constant, largest = [np.empty(0, dtype=np.intp)], 0.0
-    ends = columns.parts[0].take_ends(), columns.parts[-1].take_ends()
+    ends = _row(columns.parts[0], 0), _row(columns.parts[-1], columns.sizes[-1] - 1)
     for span in columns.spans(1 << 16):
         first, last = ends[0].read(span)[0], ends[1].read(span)[-1]
         gaps = np.abs(np.subtract(last, columns.origin_of(span, first), dtype=np.float64))

@@ -23,8 +23,11 @@ class Source(Protocol):
 
     def take(self, columns: Selection) -> "Source": ...
 
-    def take_ends(self) -> "Source":
-        """The first and the last row."""
+
+class RowSource(Source, Protocol):
+    def take(self, columns: Selection) -> "RowSource": ...
+
+    def take_rows(self, rows: Ints) -> "RowSource": ...
 
 
 def _is_lazy(values: Any) -> bool:
@@ -81,13 +84,6 @@ class View:
             return View(self.values[:, chosen], self.rows)
         return replace(self, columns=chosen)
 
-    def take_ends(self) -> "View":
-        if self.rows is not None:
-            return View(self.values, self.rows[[0, -1]], self.columns)
-        if isinstance(self.values, np.ndarray):
-            return View(self.values[:: max(len(self.values) - 1, 1)], None, self.columns)
-        return View(self.values, np.array([0, self.shape[0] - 1]), self.columns)
-
     def take_rows(self, rows: Ints) -> "View":
         chosen = _compose(self.rows, rows)
         if not isinstance(chosen, slice):
@@ -101,8 +97,8 @@ class View:
 class Difference:
     """One matrix less another."""
 
-    first: Source
-    second: Source
+    first: RowSource
+    second: RowSource
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -118,5 +114,26 @@ class Difference:
     def take(self, columns: Selection) -> "Difference":
         return Difference(self.first.take(columns), self.second.take(columns))
 
-    def take_ends(self) -> "Difference":
-        return Difference(self.first.take_ends(), self.second.take_ends())
+    def take_rows(self, rows: Ints) -> "Difference":
+        return Difference(self.first.take_rows(rows), self.second.take_rows(rows))
+
+
+@dataclass(frozen=True, eq=False)
+class Stack:
+    """Matrices one above another."""
+
+    parts: tuple[Source, ...]
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return sum(part.shape[0] for part in self.parts), self.parts[0].shape[1]
+
+    @property
+    def chunks(self) -> tuple[int, ...] | None:
+        return next((part.chunks for part in self.parts if part.chunks), None)
+
+    def read(self, span: slice) -> np.ndarray:
+        return np.concatenate([part.read(span) for part in self.parts])
+
+    def take(self, columns: Selection) -> "Stack":
+        return Stack(tuple(part.take(columns) for part in self.parts))

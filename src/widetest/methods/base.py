@@ -10,6 +10,7 @@ import numpy as np
 
 from widetest.arrays import Ints
 from widetest.errors import InputError
+from widetest.kernels.scatter import Scatter
 from widetest.nulls.laws import Law
 from widetest.nulls.schemes import Draws
 from widetest.nulls.statistic import SetValues, Statistic
@@ -20,6 +21,8 @@ Calibration = Literal["asymptotic", "resampling"]
 Invariance = Literal["unit", "scale", "rotation", "row scale", "linear"]
 """Maps that leave the p-value unchanged, with default options: one common factor; a positive
 factor per feature; an orthogonal map; a positive factor per sample; any invertible map."""
+
+RESAMPLE = 'calibration="resampling" (--calibration resampling)'
 
 SetStatistic = Callable[[Sequence[Ints]], SetValues]
 
@@ -50,16 +53,25 @@ class Profile:
     """Whether all reading goes through kernels.gram, which then finds NaN at no cost."""
     stacks: bool = False
     """Whether `test` uses only `data.scatter`, and accepts one stacked over feature sets."""
+    breaks_ties: bool = True
+    """Whether draws that tie on their smallest component p-value go to the next smallest."""
     groups_by_regression: bool = False
     """Whether two groups are tested by regression on their indicator."""
 
 
 @dataclass(frozen=True)
 class Evidence:
+    """`reported` replaces `statistic` in the result, where users know it on another scale.
+
+    `scatter` is the one the formula used, if not `data.scatter`; assumptions are checked on it.
+    """
+
     statistic: Any
     law: Law
     details: dict[str, Any] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
+    reported: float | None = None
+    scatter: Scatter | None = None
 
 
 @dataclass(frozen=True)
@@ -75,6 +87,11 @@ class Method:
     @property
     def has_unequal_form(self) -> bool:
         return self.profile.unequal_cov
+
+    @property
+    def decision_level(self) -> float | None:
+        """The level at which resampling may stop early with a decision alone."""
+        return None
 
     def test(self, data: Any) -> Evidence:
         """The statistic and null law of the method's formula."""
@@ -94,14 +111,17 @@ class Method:
 
 
 def z_score(excess: Any, variance: Any, size: Any = 0.0) -> Any:
-    """excess/√variance. A variance below the rounding of `size`² is no variance."""
-    if not np.all(variance > (1e-13 * size) ** 2):
+    require_positive(variance, size)
+    return excess / np.sqrt(variance)
+
+
+def require_positive(variance: Any, size: Any = 0.0) -> None:
+    """A variance below the rounding of `size`² is no variance."""
+    if not np.greater(variance, (1e-13 * size) ** 2).all():
         raise InputError(
             "The statistic's estimated variance is not positive, so its formula gives no p-value. "
-            'The samples are too few or too alike. Use calibration="resampling" '
-            "(--calibration resampling)."
+            f"The samples are too few or too alike. Use {RESAMPLE}."
         )
-    return excess / np.sqrt(variance)
 
 
 def check_choice(method: Method, option: str, choices: Sequence[object]) -> None:

@@ -1,6 +1,6 @@
 """One or more groups of samples, and the quantities that tests of their means share."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 
@@ -134,6 +134,11 @@ class Groups(Data):
     def loadings(self) -> Floats:
         """What each row (N×h) takes of the contrast rows, to be the row as the null sees it."""
         return (self.whitened / self.sizes).T[self.labels]
+
+    def null_blocks(self, width: int | None = None) -> Iterator[Floats]:
+        """Blocks of columns about the null value, or about their pooled mean."""
+        for _, block in self.columns.blocks(width):
+            yield block if self.k == 1 else block - block.mean(axis=0)
 
     def kernel(self, standardise: bool = False) -> Kernel:
         """Inner products of the rows about the null value, or about their pooled mean.

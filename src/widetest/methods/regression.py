@@ -8,6 +8,7 @@ import numpy as np
 
 from widetest.arrays import Floats, Ints
 from widetest.capacity import check_square
+from widetest.errors import InputError
 from widetest.kernels.gram import Centred, Finish, centre, finished_gram, finished_rows
 from widetest.methods.data import Data
 from widetest.nulls.forms import ratio_form
@@ -81,16 +82,15 @@ class Regression(Data):
     def take(self, index: Ints) -> "Regression":
         return replace(self, columns=self.columns.take(index), features=self.features.take(index))
 
-    def finish(self, variances: Variances | None = None, adjust: bool = True) -> Finish:
+    def finish(self, variances: Variances | None = None) -> Finish:
         """Remove the covariates from a centred block, and divide by any standard deviations."""
         covariates = self.model.basis[:, int(self.model.intercept) :]
-        adjust = adjust and covariates.size > 0
 
         def finish(block: Centred, rows: Floats) -> None:
             before = block.squares()[0] if variances else None
             if not self.model.intercept:
                 rows += block.means
-            if adjust:
+            if covariates.size:
                 rows -= covariates @ (covariates.T @ rows)
             if variances and before is not None:
                 after = block.squares()[0]
@@ -106,10 +106,17 @@ class Regression(Data):
             block = Centred(rows, centre(self.columns, span, rows), self.columns.groups, span)
             before = block.squares()[0] + (0 if self.model.intercept else block.means[0] ** 2)
             finish(block, rows)
-            rows *= block.squares()[0] > EXPLAINED * before
+            rows *= ~(block.squares()[0] <= EXPLAINED * before)
             yield span, rows
 
     def spectrum_of(self, variances: Variances | None = None) -> Spectrum:
+        if self.model.basis.shape[1] > self.model.intercept and not any(
+            block.any() for _, block in self.adjusted_blocks(64)
+        ):
+            raise InputError(
+                "The covariates explain every feature entirely, so nothing is left to test. "
+                "Remove the features from the covariates."
+            )
         if self.p >= self.m:
             basis = self.model.complement
             gram = finished_gram(self.columns, self.n, self.finish(variances))

@@ -30,7 +30,7 @@ def rank_counts(values: Floats, scale: Floats) -> tuple[Ints, Floats]:
     return _spread_back(np.argsort(values, axis=-1), tied), ordered
 
 
-def combined_counts(counts: Ints) -> Ints:
+def combined_counts(counts: Ints, break_ties: bool = True) -> Ints:
     """For each draw, how many have a smallest component count at most as small as its own.
 
     `counts` is (..., components, draws). Ties go to the next smallest, as far as 62 bits reach.
@@ -41,7 +41,7 @@ def combined_counts(counts: Ints) -> Ints:
     columns = [counts[..., c, :] for c in range(n_components)]
     bits = total.bit_length()
     keys = np.zeros(columns[0].shape, dtype=np.int64)
-    for _ in range(min(n_components, 62 // bits)):
+    for _ in range(min(n_components, 62 // bits) if break_ties else 1):
         smallest = columns.pop()
         for c, other in enumerate(columns):
             smallest, columns[c] = np.minimum(smallest, other), np.maximum(smallest, other)

@@ -37,7 +37,7 @@ def evaluated(statistic: Statistic, draws: Draws) -> Iterator[Floats]:
             advance(len(batch))
 
 
-def tally(statistic: Statistic, draws: Draws) -> Tally:
+def tally(statistic: Statistic, draws: Draws, break_ties: bool = True) -> Tally:
     """Run every draw, in memory that does not grow with their number."""
     batches = evaluated(statistic, draws)
     first = next(batches)
@@ -62,7 +62,7 @@ def tally(statistic: Statistic, draws: Draws) -> Tally:
         count, ordered = int(counts[0]), np.sort(sample)
     else:
         ranks, ordered = rank_counts(sample, scales)
-        count = count or int(combined_counts(ranks)[0])
+        count = count or int(combined_counts(ranks, break_ties)[0])
     strengths = tail_scores(observed[:, None], ordered, scales)[:, 0]
     feature_counts = features.counts() if features else None
     return Tally(draws.total, count, observed, counts, strengths, sample, feature_counts)

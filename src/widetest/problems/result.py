@@ -1,0 +1,136 @@
+"""The answer of one test."""
+
+import textwrap
+from dataclasses import dataclass, field
+from html import escape
+from math import floor, isfinite
+from typing import Any
+
+import numpy as np
+
+from widetest.errors import counted, listing
+
+LEVEL = 0.05
+
+
+def format_pvalue(log10_pvalue: float) -> str:
+    """Three digits, however small the value."""
+    if log10_pvalue > -300:
+        return f"{10**log10_pvalue:.3g}"
+    exponent = floor(log10_pvalue)
+    return f"{10 ** (log10_pvalue - exponent):.2f}e{exponent}"
+
+
+def plain(value: Any) -> Any:
+    """A value as JSON can hold it."""
+    if isinstance(value, np.generic) or (isinstance(value, np.ndarray) and value.size <= 10_000):
+        value = value.tolist()
+    if isinstance(value, dict):
+        return {str(key): plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    if isinstance(value, float):
+        return value if isfinite(value) else str(value)
+    if value is None or isinstance(value, str | int):
+        return value
+    return f"array of shape {value.shape}" if hasattr(value, "shape") else str(value)
+
+
+@dataclass(frozen=True, repr=False)
+class Result:
+    """A test's statistic and p-value, with what is needed to read and to repeat it.
+
+    `log10_pvalue` stays finite where `pvalue` underflows. `n_samples` counts pairs in a paired
+    design. `n_resamples`, `exact`, `standard_error` (of the Monte Carlo p-value),
+    `resampled_pvalue` and `seed` are None unless the test was resampled. With `precise=True`,
+    `pvalue` may be a deep-tail estimate, whose error is `log10_standard_error`. Methods with
+    components give each one's p-value in `components`; `adaptive` also gives `features`, a
+    DataFrame of `effect`, `score` and family-wise adjusted p-value `fwer`, strongest first.
+    """
+
+    statistic: float
+    pvalue: float
+    log10_pvalue: float
+    method: str
+    calibration: str
+    n_samples: int
+    n_features: int
+    design: str
+    hypothesis: str
+    group_sizes: dict[str, int]
+    options: dict[str, Any] = field(compare=False)
+    notes: tuple[str, ...]
+    details: dict[str, Any] = field(compare=False)
+    n_resamples: int | None = None
+    exact: bool | None = None
+    standard_error: float | None = None
+    resampled_pvalue: float | None = None
+    log10_standard_error: float | None = None
+    seed: int | None = None
+    components: dict[str, float] | None = None
+    features: Any = field(default=None, compare=False)
+    # For plots: a resampled sample (components×draws, the observed first), or (law, statistic).
+    _null: Any = field(default=None, compare=False)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Every field, in types that JSON can hold."""
+        fields = {k: plain(v) for k, v in vars(self).items() if k not in ("features", "_null")}
+        table = self.features
+        fields["features"] = (
+            None if table is None else plain(table.reset_index().to_dict("records"))
+        )
+        return fields
+
+    def summary(self) -> str:
+        """The answer in words, without the notes."""
+        return "\n".join(textwrap.fill(line, 100, subsequent_indent="  ") for line in self._lines())
+
+    def _lines(self) -> list[str]:
+        samples = counted(self.n_samples, "pair" if self.design == "paired" else "sample")
+        if self.group_sizes:
+            samples += f" ({listing(f'{name}: {n}' for name, n in self.group_sizes.items())})"
+        how = self.calibration
+        if self.n_resamples is not None:
+            how = f"{'all ' * bool(self.exact)}{counted(self.n_resamples, 'resample')}"
+        if self.log10_standard_error is not None:
+            how = (
+                f"deep-tail estimate, ±{self.log10_standard_error:.2f} in log10; "
+                f"{self.resampled_pvalue:.3g} from {how}"
+            )
+        elif self.standard_error:
+            how += f", standard error {self.standard_error:.2g}"
+        level = self.details.get("alpha", LEVEL)
+        verdict = (
+            f"The null hypothesis is rejected at the {100 * level:g}% level."
+            if self.pvalue <= level
+            else f"The null hypothesis is not rejected at the {100 * level:g}% level, which does "
+            "not show that it is true."
+        )
+        lines = [
+            f"The {self.method} test on {samples} and {counted(self.n_features, 'feature')}.",
+            f"Null hypothesis: {self.hypothesis}.",
+            f"p = {format_pvalue(self.log10_pvalue)} ({how}); statistic {self.statistic:.4g}.",
+            verdict,
+        ]
+        if "log10_bayes_factor" in self.details:
+            lines.append(f"Bayes factor against it: 10^{self.details['log10_bayes_factor']:.3g}.")
+        if self.components:
+            shown = (f"{name} {p:.3g}" for name, p in self.components.items())
+            lines.append(f"Component p-values: {listing(shown, 12)}.")
+        if self.features is not None:
+            found = self.features.index[self.features["fwer"] <= level]
+            lines.append(
+                f"Features with a family-wise p-value of {level:g} or less: "
+                + (f"{listing(found, 5)}." if len(found) else "none.")
+            )
+        return lines
+
+    def __str__(self) -> str:
+        notes = (textwrap.fill(f"Note: {note}", 100, subsequent_indent="  ") for note in self.notes)
+        return "\n".join([self.summary(), *notes])
+
+    __repr__ = __str__
+
+    def _repr_html_(self) -> str:
+        notes = "".join(f"<li>{escape(note)}</li>" for note in self.notes)
+        return f"<p>{'<br>'.join(map(escape, self._lines()))}</p>" + (notes and f"<ul>{notes}</ul>")

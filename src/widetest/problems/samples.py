@@ -1,0 +1,183 @@
+"""Rows of a table joined to what is known of each sample, by label wherever both have labels."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from widetest.arrays import Ints
+from widetest.errors import InputError, counted, listing
+from widetest.kernels.sources import RowSource, View
+from widetest.problems.tables import Table, is_instance
+
+
+@dataclass(frozen=True, eq=False)
+class Rows:
+    """Some rows of the input called `what`: their values, and their places and labels in it."""
+
+    source: RowSource
+    what: str
+    labels: Any = None
+    positions: Ints | None = None
+
+    @classmethod
+    def of(cls, table: Table, what: str = "x") -> "Rows":
+        return cls(View(table.values), what, table.samples)
+
+    def __len__(self) -> int:
+        return self.source.shape[0]
+
+    def take(self, rows: Ints) -> "Rows":
+        positions = rows if self.positions is None else self.positions[rows]
+        return replace(self, source=self.source.take_rows(rows), positions=positions)
+
+    def names(self, rows: Any) -> list[str]:
+        positions = np.asarray(rows) if self.positions is None else self.positions[rows]
+        if self.labels is None or _is_default(self.labels):
+            return [f"row {position}" for position in positions]
+        return [str(label) for label in self.labels[positions]]
+
+
+def _is_default(labels: Any) -> bool:
+    return is_instance(labels, "pandas", "RangeIndex") and (labels.start, labels.step) == (0, 1)
+
+
+def _by_position(first: Any, second: Any) -> bool:
+    """A frame's default numbering is no label, unless the other side is numbered too."""
+    if first is None or second is None or first.equals(second):
+        return True
+    return any(
+        _is_default(one) and other.dtype.kind not in "iu"
+        for one, other in ((first, second), (second, first))
+    )
+
+
+def places_of(labels: Any, among: Any, what: str, noun: str) -> Ints | None:
+    """Where each label stands in `among`, or −1; None if the two line up by position."""
+    if _by_position(labels, among):
+        return None
+    for index in (labels, among):
+        if not index.is_unique:
+            raise InputError(
+                f"{what} cannot be matched by label, because some {noun} share one: "
+                f"{listing(index[index.duplicated()].unique())}. Give each its own."
+            )
+    places = among.get_indexer(labels)
+    if (places < 0).all():
+        raise InputError(
+            f"{what} have no {noun} in common: one has {listing(labels, 3)}; the other has "
+            f"{listing(among, 3)}. Make the labels agree, or pass arrays to match by position."
+        )
+    return places
+
+
+def as_frame(values: Any, what: str) -> Any:
+    """Per-sample values as a DataFrame."""
+    import pandas as pd
+
+    if isinstance(values, pd.DataFrame):
+        return values
+    if isinstance(values, pd.Series):
+        return values.to_frame(what if values.name is None else values.name)
+    if is_instance(values, "polars", "DataFrame"):
+        return pd.DataFrame({name: values[name].to_list() for name in values.columns})
+    if is_instance(values, "polars", "Series"):
+        values = values.to_list()
+    try:
+        if np.ndim(values) not in (1, 2):
+            raise ValueError
+        if np.ndim(values) == 1:
+            return pd.DataFrame({what: values})
+        return pd.DataFrame(values).infer_objects().add_prefix(f"{what} ")
+    except (TypeError, ValueError):
+        raise InputError(
+            f"{what} must have one value, or one row, for each sample; it is {values!r:.60}."
+        ) from None
+
+
+def join(rows: Rows, given: dict[str, Any], omit: bool) -> tuple[Rows, dict[str, Any], list[str]]:
+    """Keep the rows that have every one of `given`, each of which becomes an aligned frame."""
+    frames, notes = {}, []
+    keep = np.ones(len(rows), dtype=bool)
+    for what, values in given.items():
+        frame = as_frame(values, what)
+        labels = frame.index if hasattr(values, "iloc") else None
+        places = places_of(rows.labels, labels, f"{rows.what} and {what}", "samples")
+        if places is None:
+            if len(frame) != len(rows):
+                raise InputError(
+                    f"{what} has {counted(len(frame), 'value')}, but {rows.what} has "
+                    f"{counted(len(rows), 'row')}. Rows must be samples, with one value for each."
+                )
+            places = np.arange(len(rows))
+        if (absent := places < 0).any():
+            notes.append(_left_out(rows, absent, f"not in {what}"))
+        if len(extra := np.setdiff1d(np.arange(len(frame)), places)):
+            notes.append(
+                f"Ignored {counted(len(extra), 'sample')} of {what} not in {rows.what}: "
+                f"{listing(frame.index[extra])}."
+            )
+        frames[what] = frame = frame.iloc[places]
+        if (missing := frame.isna().to_numpy().any(axis=1) & ~absent).any():
+            if not omit:
+                raise InputError(
+                    f"{what} is missing (NaN) for {counted(int(missing.sum()), 'sample')}, first "
+                    f"{rows.names([missing.argmax()])[0]}. Fill it in, or drop those samples with "
+                    'nan_policy="omit_samples" (--missing omit_samples).'
+                )
+            notes.append(_left_out(rows, missing, f"with {what} missing"))
+        keep &= ~(absent | missing)
+    if keep.all():
+        return rows, frames, notes
+    if not keep.any():
+        raise InputError(f"No sample of {rows.what} has all of {listing(given)}. Fill them in.")
+    kept = np.flatnonzero(keep)
+    return rows.take(kept), {what: frame.iloc[kept] for what, frame in frames.items()}, notes
+
+
+def _left_out(rows: Rows, mask: np.ndarray, reason: str) -> str:
+    names = rows.names(np.flatnonzero(mask))
+    return f"Dropped {counted(len(names), 'sample')} {reason}: {listing(names)}."
+
+
+def one_column(frame: Any, what: str) -> Any:
+    if frame.shape[1] != 1:
+        raise InputError(
+            f"{what} has {frame.shape[1]} columns, and must have one value for each sample. "
+            "Choose one column."
+        )
+    return frame.iloc[:, 0]
+
+
+def levels_of(column: Any) -> tuple[Ints, list[Any]]:
+    """Codes and levels: in the order of the categories if there are any, and otherwise sorted."""
+    import pandas as pd
+
+    coded = pd.Categorical(column).remove_unused_categories()
+    return coded.codes.astype(np.intp), list(coded.categories)
+
+
+def take_named(data: Any, given: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
+    """Look up values given as column names, in an AnnData's `obs` or in the frame itself."""
+    annotated = is_instance(data, "anndata", "AnnData")
+    sheet = data.obs if annotated else data
+    found, used = {}, []
+    for what, values in given.items():
+        several = what == "covariates" and isinstance(values, list | tuple) and len(values) > 0
+        names = list(values) if several else [values]
+        if not all(isinstance(name, str) for name in names) or (
+            several and names[0] not in getattr(sheet, "columns", ())
+        ):
+            found[what] = values
+            continue
+        columns = list(getattr(sheet, "columns", ()))
+        if unknown := [name for name in names if name not in columns]:
+            raise InputError(
+                f"{what} names the column {unknown[0]!r}, which x does not have"
+                + (f"; it has {listing(columns)}." if columns else ". Pass the values themselves.")
+            )
+        found[what] = sheet[names]
+        used += names
+    if used and not annotated:
+        data = data.drop(columns=used) if hasattr(data, "iloc") else data.drop(used)
+    return data, found
