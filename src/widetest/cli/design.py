@@ -1,0 +1,122 @@
+"""From columns of text to groups, pairs, a response and covariates."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from widetest.cli.values import split_names
+from widetest.errors import InputError, counted, listing
+from widetest.io.blocks import Labels
+from widetest.io.names import find_name, fold
+from widetest.io.numbers import is_missing, is_whole
+from widetest.io.vocabulary import DESIGN_CODES, SUBJECT_NAMES
+
+_GENOTYPE = re.compile(r"(([a-z])\2)+")
+
+
+def _loosely(label: str) -> str:
+    return re.sub(r"^(-?\d+)[.,]0+$", r"\1", fold(label)).removesuffix(".")
+
+
+def unify(labels: Labels, notes: list[str], apart: Sequence[str] = ()) -> Labels:
+    """One spelling for labels that differ only in case or spacing, unless named in `apart`."""
+    counts = Counter(labels.cells)
+    spellings: dict[str, list[str]] = {}
+    for label in counts:
+        spellings.setdefault(_loosely(label), []).append(label)
+    if len(spellings) == 1:  # If A and a are all there is, they are meant to differ.
+        return labels
+    usual: dict[str, str] = {}
+    for key, forms in spellings.items():
+        genotypes = _GENOTYPE.fullmatch(key) and any(form[0] != form[1] for form in forms)
+        if len(forms) > 1 and not genotypes and sum(form in apart for form in forms) < 2:
+            usual |= dict.fromkeys(forms, max(forms, key=counts.__getitem__))
+            notes.append(
+                f"In {labels.name}, {' and '.join(map(repr, forms))} differ only in spelling, and "
+                f"were read as {usual[forms[0]]!r}."
+            )
+    return replace(labels, cells=[usual.get(cell, cell) for cell in labels.cells])
+
+
+def choose_groups(
+    labels: Labels, asked: Sequence[str], notes: list[str]
+) -> tuple[Labels, list[str]]:
+    """The labels, with missing ones empty, and the groups to compare in their order."""
+    wanted = split_names(asked, list(set(labels.cells)))
+    labels = unify(labels, notes, wanted)
+    found = [label for label in dict.fromkeys(labels.cells) if label]
+    if wanted:
+        levels = [_level(name, found, labels.name) for name in wanted]
+        if len(set(levels)) < len(levels):
+            raise InputError(f"--levels names a group twice: {listing(levels)}. Name each once.")
+    else:
+        # NA is how R writes a missing label; but it is a name if it is one of only two.
+        levels = [label for label in found if len(found) == 2 or not _means_missing(label)]
+        for label in filter(_means_missing, levels):
+            notes.append(f"In {labels.name}, {label!r} was read as a group, not as missing.")
+    cells = [cell if cell in levels or not _means_missing(cell) else "" for cell in labels.cells]
+    return replace(labels, cells=cells), levels
+
+
+def _means_missing(label: str) -> bool:
+    return is_missing(label) and fold(label) not in ("none", "null")  # Both are common treatments.
+
+
+def _level(name: str, found: list[str], column: str) -> str:
+    at = find_name(name, found, "group")
+    if at is None:
+        raise InputError(
+            f"{column} has no group {name!r}. "
+            f"Give --levels some of: {listing(map(repr, found), 20)}."
+        )
+    return found[at]
+
+
+def check_sizes(labels: Labels, levels: list[str]) -> Counter[str]:
+    sizes = Counter(labels.cells)
+    if len(levels) < 2:
+        raise InputError(
+            f"Two or more groups are needed, but {labels.name} gives {listing(levels) or 'none'}. "
+            "Check --group and --levels; to test one group against a value, use --null."
+        )
+    if empty := [level for level in levels if not sizes[level]]:
+        raise InputError(f"No sample is left in group {listing(empty)}. Check the missing values.")
+    single = [level for level in levels if sizes[level] == 1]
+    if single and len(levels) > 2:
+        remedy = "Correct it if it is a typing error, or choose the groups with --levels."
+        if 2 * len(single) > len(levels) > 4:
+            remedy = "If the column is a measurement, use --response."
+        raise InputError(
+            f"{labels.place(labels.cells.index(single[0]))}: {labels.name} has "
+            f"{counted(len(single), 'group')} of a single sample: {listing(map(repr, single))}. "
+            + remedy
+        )
+    return sizes
+
+
+def is_measured(labels: Labels) -> bool:
+    """Mostly numbers. Any text in such a column is a mistake, not a category."""
+    return labels.text_share() < 0.5
+
+
+def without_missing_words(labels: Labels, measured: bool) -> Labels:
+    missing = is_missing if measured else _means_missing
+    return replace(labels, cells=["" if missing(cell) else cell for cell in labels.cells])
+
+
+def variable(labels: Labels, notes: list[str], covariate: bool = False) -> Any:
+    """Numbers, or categories in order of first appearance."""
+    coded = fold(labels.name) in DESIGN_CODES | SUBJECT_NAMES and all(map(is_whole, labels.cells))
+    if is_measured(labels) and not (covariate and coded):
+        values = labels.numbers()
+        if np.isinf(values).any():
+            place = labels.place(int(np.isinf(values).argmax()))
+            raise InputError(f"{place}: {labels.name} is infinite. Correct it, or leave it empty.")
+        return values
+    cells = unify(labels, notes).cells
+    return pd.Categorical(cells, categories=list(dict.fromkeys(cells)))

@@ -1,0 +1,57 @@
+"""`widetest test`: one global test of a table."""
+
+import json
+
+import click
+
+from widetest.cli.options import DataOptions, MethodOptions, data_options, method_options
+from widetest.errors import InputError
+
+EXAMPLES = """\b
+Examples:
+  widetest test genes.csv --samples samples.csv --group diagnosis
+  widetest test genes.gct --samples classes.cls
+  widetest test trial.csv --group visit --levels before,after --pair subject
+  widetest test yield.xlsx --response yield --covariates batch
+  widetest test changes.csv --null 0 --samples-in rows
+"""
+
+
+@click.command("test", epilog=EXAMPLES)
+@data_options
+@method_options
+@click.option(
+    "--contrast",
+    multiple=True,
+    metavar="WEIGHTS",
+    help="Test a combination of group means, as 1,-1,0 or A=1,B=-1. Repeat for more rows.",
+)
+@click.option(
+    "--format",
+    "form",
+    type=click.Choice(["text", "json"], case_sensitive=False),
+    default="text",
+    show_default=True,
+    help="Form of the result on standard output.",
+)
+def command(data: DataOptions, method: MethodOptions, contrast: tuple[str, ...], form: str) -> None:
+    """Test all the features of DATA at once.
+
+    DATA is a table of samples by features, either way round: CSV or other text (also gzipped),
+    xlsx, GCT, GEO series matrix, featureCounts, h5ad, Parquet or npy. Ask one question of it with
+    --group, --response or --null. What was understood, and any notes, go to standard error.
+    """
+    from widetest.cli.study import load_study, print_notes
+    from widetest.cli.values import parse_contrast
+    from widetest.problems import run_design
+
+    arguments = method.arguments()
+    study = load_study(data)
+    study.announce()
+    if contrast:
+        if study.groups is None:
+            raise InputError("--contrast needs --group. Add it, or leave --contrast out.")
+        arguments["contrast"] = parse_contrast(contrast, list(study.groups.categories))
+    result = run_design(study.x, **study.design(), **arguments)
+    print_notes(result.notes)
+    click.echo(json.dumps(result.to_dict(), indent=2) if form == "json" else result.summary())

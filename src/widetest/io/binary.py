@@ -1,0 +1,166 @@
+"""Formats that store numbers as numbers: npy, Parquet and h5ad."""
+
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from widetest.errors import InputError, listing, require
+from widetest.io.blocks import Block, Labels, Reading, Sheet, labels_of
+from widetest.io.names import find_name, fold, tidy
+from widetest.io.source import Source
+from widetest.io.vocabulary import HEADINGS, NAMES
+
+
+def npy_values(source: Source) -> Any:
+    if b"'|O'" in source.head[:200]:
+        raise InputError(
+            f"{source.name} holds pickled Python objects, which are never loaded because they can "
+            "run code. Save an array of numbers: numpy.save(path, array.astype(float))."
+        )
+    with source.parsing("a NumPy array"), warnings.catch_warnings(action="ignore"):
+        return np.load(source.path, mmap_mode="r", allow_pickle=False)
+
+
+def npy_block(source: Source) -> Block:
+    values = npy_values(source)
+    _check_numeric(source, values.shape, values.dtype)
+    return Block(values, [], [], lambda row, column: f"{source.name}, index [{row}, {column}]")
+
+
+def _check_numeric(source: Source, shape: tuple[int, ...], dtype: Any) -> None:
+    if len(shape) != 2 or dtype.kind not in "biuf":
+        raise InputError(
+            f"{source.name} holds an array of shape {shape} and type {dtype}. "
+            "Save a two-dimensional array of real numbers."
+        )
+
+
+def _parquet_frame(source: Source) -> tuple[pd.DataFrame, list[Labels]]:
+    """The columns, and the stored index as labels."""
+    parquet = require("pyarrow.parquet", "formats", "Reading Parquet")
+    # The default limits on the schema refuse files of some 100,000 columns.
+    most = 2**31 - 1
+    with (
+        source.parsing("a Parquet file"),
+        parquet.ParquetFile(source.path, thrift_container_size_limit=most) as file,
+    ):
+        about = file.metadata
+        source.check_cells(about.num_rows * about.num_columns)
+        groups = range(about.num_row_groups)
+        source.check_bytes(sum(about.row_group(at).total_byte_size for at in groups))
+        table = file.read()
+        table.validate(full=True)
+        frame = table.to_pandas()
+    if isinstance(frame.index, pd.RangeIndex) and frame.index.name is None:
+        return frame, []
+    levels = map(frame.index.get_level_values, range(frame.index.nlevels))
+    return frame, [labels_of(level.name, level, source.name) for level in levels]
+
+
+def parquet_columns(source: Source) -> list[Labels]:
+    frame, index = _parquet_frame(source)
+    return index + [labels_of(name, cells, source.name) for name, cells in frame.items()]
+
+
+def parquet_block(source: Source, reading: Reading) -> Block:
+    frame, side = _parquet_frame(source)
+    header = [tidy(str(name)) for name in frame.columns]
+    numeric, converted = [], {}
+    for at, (name, dtype) in enumerate(zip(map(fold, header), frame.dtypes, strict=True)):
+        names_rows = at == 0 and name in NAMES and name not in reading.kept
+        if dtype.kind in "iuf" and not names_rows:
+            numeric.append(at)
+            continue
+        labels = labels_of(header[at], frame.iloc[:, at], source.name)
+        described = name in HEADINGS or name in reading.asked or (at == 0 and not side)
+        if dtype.kind == "b" and not described:
+            numeric.append(at)
+        elif (described and name not in reading.kept) or labels.text_share() > 0.5:
+            side.append(labels)
+        else:
+            numeric.append(at)
+            converted[at] = labels.numbers()
+    for at, numbers in converted.items():
+        frame.isetitem(at, numbers)
+    values = frame.iloc[:, numeric].to_numpy(np.float64, na_value=np.nan)
+    names = [header[at] for at in numeric]
+    top = Labels(side[0].name if side else "", names, lambda at: f"column {numeric[at] + 1}")
+    return Block(
+        values, side, [top], lambda row, at: f"{source.name}, row {row + 1}, column {names[at]!r}"
+    )
+
+
+@contextmanager
+def _h5ad(source: Source) -> Iterator[tuple[Any, Any]]:
+    """The open file and anndata's reader of one element, so that only what is used is loaded."""
+    elements = require("anndata.io", "formats", "Reading h5ad")
+    h5py = require("h5py", "formats", "Reading h5ad")
+    with (
+        source.parsing("an h5ad file"),
+        warnings.catch_warnings(action="ignore"),
+        h5py.File(source.path, "r") as file,
+    ):
+        if not all(isinstance(file.get(key), h5py.Group) for key in ("obs", "var")):
+            raise InputError(
+                f"{source.name} is an HDF5 file without the obs and var tables of a current h5ad. "
+                "Load it with its own tool and save it with anndata's write_h5ad."
+            )
+
+        def size(node: Any) -> int:
+            return node.nbytes if isinstance(node, h5py.Dataset) else sum(map(size, node.values()))
+
+        def read(node: Any) -> Any:
+            source.check_bytes(size(node))
+            return elements.read_elem(node)
+
+        yield file, read
+
+
+def _annotations(source: Source, frame: pd.DataFrame, table: str) -> list[Labels]:
+    where = f"{source.name}, {table}"
+    columns = [labels_of(name, cells, where) for name, cells in frame.items()]
+    names = labels_of(frame.index.name, frame.index, where)
+    return [replace(names, name="") if names.name in frame.columns else names, *columns]
+
+
+def h5ad_sheet(source: Source) -> Sheet:
+    with _h5ad(source) as (file, read):
+        columns = _annotations(source, read(file["obs"]), "obs")
+    return Sheet(source.name, columns, columns[0], source.notes)
+
+
+def h5ad_block(source: Source, layer: str | None) -> Block:
+    with _h5ad(source) as (file, read):
+        stored = {"X": "X"} if hasattr(file.get("X"), "shape") or "X/data" in file else {}
+        stored |= {name: f"layers/{name}" for name in file.get("layers", ())}
+        at = find_name(layer or "X", list(stored), "layer")
+        if at is None:
+            raise InputError(
+                f"{source.name} has no {f'layer {layer!r}' if layer else 'matrix X'}. "
+                f"Give --layer one of those it has: {listing(stored) or 'none'}."
+            )
+        name, node = list(stored)[at], file[list(stored.values())[at]]
+        source.check_cells(node.size if hasattr(node, "shape") else node["data"].size)
+        values = read(node)
+        _check_numeric(source, values.shape, values.dtype)
+        if not isinstance(values, np.ndarray):
+            values.check_format(full_check=True)  # Bad indices would crash compiled code later.
+            values.sum_duplicates()
+        side = _annotations(source, read(file["obs"]), "obs")
+        top = _annotations(source, read(file["var"]).iloc[:, :0], "var")
+        if values.shape != (len(side[0].cells), len(top[0].cells)):
+            raise ValueError(f"{name} does not match obs and var")
+    if layer is None and len(stored) > 1:
+        source.note(f"read X. To read {listing(list(stored)[1:])} instead, give --layer.")
+    return Block(
+        values,
+        side,
+        top,
+        lambda row, column: f"{source.name}, {name}[{row}, {column}]",
+        ("rows", "h5ad format"),
+    )

@@ -1,0 +1,169 @@
+"""What every reader returns: numbers, the labels around them, and where each stood in the file."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, Literal, Self
+
+import numpy as np
+import pandas as pd
+
+from widetest.arrays import Floats, Ints
+from widetest.capacity import check_limit
+from widetest.errors import InputError
+from widetest.io.names import fold, tidy
+from widetest.io.numbers import decimal_mark, is_missing, is_text, number_label, to_number
+
+Axis = Literal["rows", "columns"]
+
+
+@dataclass(frozen=True)
+class Reading:
+    """What the user has said about a file, and what the study asks of it."""
+
+    samples_in: Axis | None = None
+    sheet: str | None = None
+    layer: str | None = None
+    encoding: str | None = None
+    separator: str | None = None
+    decimal: str | None = None
+    header: bool | None = None
+    ignore: tuple[str, ...] = ()
+    keep: tuple[str, ...] = ()
+    design_columns: tuple[str, ...] = ()
+    sample_sheet: "Sheet | None" = None
+
+    @cached_property
+    def asked(self) -> frozenset[str]:
+        """Names that are known not to be data."""
+        return frozenset(map(fold, self.design_columns + self.ignore))
+
+    @cached_property
+    def kept(self) -> frozenset[str]:
+        return frozenset(map(fold, self.keep))
+
+    @cached_property
+    def sheet_headings(self) -> frozenset[str]:
+        columns = self.sample_sheet.columns if self.sample_sheet else []
+        return frozenset(fold(column.name) for column in columns if column.name)
+
+
+@dataclass(frozen=True)
+class Labels:
+    """One named line of text cells, along either side of a table."""
+
+    name: str
+    cells: list[str]
+    place: Callable[[int], str]
+    separator: str = ","
+    decimal: str | None = None
+
+    @cached_property
+    def folded(self) -> list[str]:
+        return list(map(fold, self.cells))
+
+    @cached_property
+    def distinct(self) -> int:
+        return len(set(self.cells) - {""})
+
+    @property
+    def unique(self) -> bool:
+        return self.distinct == len(self.cells)
+
+    def take(self, positions: Iterable[int]) -> Self:
+        kept = list(positions)
+        cells = [self.cells[at] for at in kept]
+        return replace(self, cells=cells, place=lambda at: self.place(kept[at]))
+
+    def text_share(self) -> float:
+        """The share of text among the cells that are not missing."""
+        present = [cell for cell in self.cells if not is_missing(cell)]
+        return sum(map(is_text, present)) / len(present) if present else 0.0
+
+    def numbers(self) -> Floats:
+        decimal, _ = decimal_mark(self.cells, self.separator, self.place(0), self.decimal)
+        values = [to_number(cell, decimal) for cell in self.cells]
+        if None in values:
+            at = values.index(None)
+            raise not_a_number(self.place(at), self.cells[at], self.name)
+        return np.array(values, dtype=np.float64)
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """Facts about samples. `names` is one of the columns, or None if order alone tells."""
+
+    name: str
+    columns: list[Labels]
+    names: Labels | None
+    notes: list[str] = field(default_factory=list)
+    # The classes or phenotypes of a CLS file, which need not be asked for by name.
+    role: Literal["group", "response"] | None = None
+
+    def __len__(self) -> int:
+        return len(self.columns[0].cells) if self.columns else 0
+
+
+@dataclass(frozen=True)
+class Block:
+    """Numbers with lines of labels beside their rows and above their columns."""
+
+    values: Any
+    side: list[Labels]
+    top: list[Labels]
+    place: Callable[[int, int], str]
+    # Set by a format that says where its samples are and which lines are labels.
+    layout: tuple[Axis, str] | None = None
+
+    def transposed(self) -> "Block":
+        return Block(self.values.T, self.top, self.side, lambda row, at: self.place(at, row))
+
+    def take_rows(self, positions: Sequence[int] | Ints) -> "Block":
+        rows = np.asarray(positions, dtype=np.intp)
+        if len(rows) and (np.diff(rows) == 1).all():
+            if len(rows) == self.values.shape[0]:
+                return self
+            values = self.values[rows[0] : rows[-1] + 1]
+        else:
+            if isinstance(self.values, np.memmap):
+                check_copy(len(rows) * self.values.shape[1])
+            values = self.values[rows]
+        side = [labels.take(rows.tolist()) for labels in self.side]
+        return Block(values, side, self.top, lambda row, at: self.place(int(rows[row]), at))
+
+    def take_columns(self, positions: Sequence[int] | Ints) -> "Block":
+        return self.transposed().take_rows(positions).transposed()
+
+
+def check_copy(cells: int) -> None:
+    check_limit("max_cells", cells, f"This needs a copy of {cells:,} cells in memory")
+
+
+def not_a_number(place: str, cell: str, heading: str = "", remedy: str = "") -> InputError:
+    shown = cell if len(cell) <= 40 else f"{cell[:40]}..."
+    under = f" under {heading!r}" if heading else ""
+    if not is_text(cell):
+        remedy = "Its decimal mark is not that of the other numbers: correct it, or give --decimal."
+    return InputError(
+        f"{place}: {shown!r}{under} is not a number. "
+        + (remedy or "Write it as a plain number, or leave it empty if it is missing.")
+    )
+
+
+def labels_of(name: object, values: "pd.Series | pd.Index", where: str) -> Labels:
+    """A typed column of a binary file as text."""
+
+    def text(value: Any) -> str:
+        if isinstance(value, float):
+            return number_label(value)
+        if value is None or value is pd.NA or value is pd.NaT:
+            return ""
+        return tidy(value.decode(errors="replace") if isinstance(value, bytes) else str(value))
+
+    heading = "" if name is None else tidy(str(name))
+    return Labels(
+        heading,
+        list(map(text, values.tolist())),
+        lambda at: f"{where}, row {at + 1}, column {heading!r}",
+        decimal=".",
+    )

@@ -1,0 +1,151 @@
+"""Recognising a file's format, by its content first and its name second."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from typing import Any
+
+import pandas as pd
+
+from widetest.errors import InputError
+from widetest.io import binary, cls, gct, geo
+from widetest.io.blocks import Block, Reading, Sheet
+from widetest.io.delimited import table_block
+from widetest.io.grid import Grid, text_grid
+from widetest.io.matrix import Matrix, arrange
+from widetest.io.names import fold
+from widetest.io.numbers import is_counter
+from widetest.io.orientation import best_names
+from widetest.io.sheets import named_sheet, table_sheet
+from widetest.io.source import FilePath, Source
+from widetest.io.vocabulary import FEATURE_NAMES
+from widetest.io.workbook import worksheet
+
+# A table with more numeric columns than this is data, not a sample sheet.
+SHEET_NUMBERS = 100
+
+_MAGIC = {
+    b"\x93NUMPY": "npy",
+    b"PAR1\x15": "parquet",
+    b"\x89HDF\r\n\x1a\n": "h5ad",
+    b"PK\x03\x04": "workbook",
+    b"\xd0\xcf\x11\xe0": "workbook",
+}
+_SUFFIXES = {".npy": "npy", ".parquet": "parquet", ".h5ad": "h5ad", ".xlsx": "workbook"}
+
+
+def load_matrix(path: FilePath, reading: Reading) -> Matrix:
+    source = Source(path, reading.encoding)
+    return arrange(source, _load_block(source, reading), reading)
+
+
+def load_numbers(path: FilePath) -> tuple[Any, list[str]]:
+    """A vector or matrix as it stands in its file, labelled if the file is, and any notes."""
+    source = Source(path)
+    if source.head.startswith(b"\x93NUMPY"):
+        return binary.npy_values(source), []
+    block = _load_block(source, Reading())
+    if block.values.shape[0] == 1:
+        block = block.transposed()
+    rows, columns = (
+        None if names is None or is_counter(names.cells) else names.cells
+        for names in map(best_names, (block.side, block.top))
+    )
+    if block.values.shape[1] == 1:
+        vector = block.values[:, 0]
+        return pd.Series(vector, rows) if rows else vector, source.notes
+    return pd.DataFrame(block.values, rows, columns) if columns else block.values, source.notes
+
+
+def _load_block(source: Source, reading: Reading) -> Block:
+    kind = _kind(source, reading, "--sheet")
+    if kind == "npy":
+        return binary.npy_block(source)
+    if kind == "parquet":
+        return binary.parquet_block(source, reading)
+    if kind == "h5ad":
+        return binary.h5ad_block(source, reading.layer)
+    lines = source.lines() if kind == "text" else None
+    if source.suffix in (".cls", ".gmt", ".gmx") or (lines and cls.is_cls(lines)):
+        raise InputError(
+            f"{source.name} is not a table of measurements. Give a CLS file as --samples "
+            "(read_samples), and a GMT or GMX file as --sets (read_sets)."
+        )
+    with _grid(source, lines, reading, "--sheet") as grid:
+        return _block(grid, reading)
+
+
+def load_sheet(path: FilePath, reading: Reading, flag: str, may_be_data: bool = False) -> Sheet:
+    """The facts about samples in a file. `flag` is the option that chooses its worksheet."""
+    source = Source(path, reading.encoding)
+    kind = _kind(source, reading, flag)
+    if kind == "npy":
+        raise InputError(f"{source.name} holds only numbers. Describe the samples in a CSV file.")
+    if kind == "h5ad":
+        return binary.h5ad_sheet(source)
+    if kind == "parquet":
+        sheet = named_sheet(source, binary.parquet_columns(source))
+        if may_be_data and _is_data(sheet, reading):
+            return arrange(source, binary.parquet_block(source, reading), reading).annotations()
+        return sheet
+    lines = source.lines() if kind == "text" else None
+    if lines and (source.suffix == ".cls" or cls.is_cls(lines)):
+        return cls.cls_sheet(source, lines)
+    with _grid(source, lines, reading, flag) as grid:
+        if _is_geo(grid.rows):
+            return geo.geo_sheet(grid)
+        if not _is_gct(grid):
+            earlier = len(source.notes)
+            sheet = table_sheet(grid, reading)
+            if not (may_be_data and _is_data(sheet, reading)):
+                return sheet
+            del source.notes[earlier:]
+        return arrange(source, _block(grid, reading), reading).annotations()
+
+
+def _kind(source: Source, reading: Reading, flag: str) -> str:
+    by_content = (kind for magic, kind in _MAGIC.items() if source.head.startswith(magic))
+    kind = next(by_content, _SUFFIXES.get(source.suffix, "text"))
+    for option, value, needed in (
+        (flag, reading.sheet, "workbook"),
+        ("--layer", reading.layer, "h5ad"),
+    ):
+        if value is not None and kind != needed:
+            raise InputError(f"{option} is for {needed} files, and {source.name} is not one.")
+    return kind
+
+
+@contextmanager
+def _grid(source: Source, lines: list[str] | None, reading: Reading, flag: str) -> Iterator[Grid]:
+    if lines is None:
+        with worksheet(source, reading, flag) as grid:
+            yield grid
+        return
+    first = next((line for line in lines if line.strip()), "")
+    separator = reading.separator
+    if _is_geo(lines) or (gct.VERSION.fullmatch(first[:100]) and "\t" in "".join(lines[:5])):
+        separator = separator or "\t"
+    grid = text_grid(source, lines, separator, reading.decimal)
+    lines.clear()
+    yield replace(grid, decimal=grid.decimal or ".") if _is_geo(grid.rows) else grid
+
+
+def _is_geo(lines: list[str]) -> bool:
+    return any(line[:9].lower().lstrip('"')[:8] in ("!series_", "!sample_") for line in lines[:5])
+
+
+def _is_gct(grid: Grid) -> bool:
+    return grid.source.suffix == ".gct" or bool(gct.VERSION.fullmatch(" ".join(grid.cells(0, 9))))
+
+
+def _block(grid: Grid, reading: Reading) -> Block:
+    if _is_geo(grid.rows):
+        return geo.geo_block(grid)
+    return gct.gct_block(grid) if _is_gct(grid) else table_block(grid, reading)
+
+
+def _is_data(sheet: Sheet, reading: Reading) -> bool:
+    if reading.samples_in or fold(sheet.columns[0].name) in FEATURE_NAMES:
+        return True
+    numeric = sum(labels.text_share() == 0 for labels in sheet.columns[: 10 * SHEET_NUMBERS])
+    return numeric > SHEET_NUMBERS

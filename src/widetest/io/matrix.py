@@ -1,0 +1,241 @@
+"""A table with its samples in rows, and with everything that is not a feature set aside."""
+
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from widetest.errors import InputError, listing
+from widetest.io.blocks import Block, Labels, Reading, Sheet
+from widetest.io.names import date_notes, find_name, fold, repeated
+from widetest.io.numbers import number_label
+from widetest.io.orientation import best_names, orient
+from widetest.io.source import Source
+from widetest.io.vocabulary import (
+    DESIGN_CODES,
+    FEATURE_FACTS,
+    FEATURE_NAMES,
+    NAMES,
+    NEUTRAL_NAMES,
+    REMARKS,
+    SAMPLE_FACTS,
+    SAMPLE_NAMES,
+    SUBJECT_NAMES,
+    SUMMARIES,
+)
+
+# With fewer features than this, age or weight is as likely one of them as a fact about a sample.
+WIDE = 20
+
+
+@dataclass(frozen=True)
+class Matrix:
+    """The side of `block` describes samples. If they or the features have names, those lead."""
+
+    source: Source
+    block: Block
+    has_sample_names: bool
+    orientation: str
+
+    @property
+    def values(self) -> Any:
+        return self.block.values
+
+    @property
+    def samples(self) -> list[str] | None:
+        return self.block.side[0].cells if self.has_sample_names else None
+
+    @property
+    def features(self) -> list[str] | None:
+        return self.block.top[0].cells if self.block.top else None
+
+    def sample(self, row: int | np.integer[Any]) -> str:
+        return self.samples[row] if self.samples else f"number {row + 1}"
+
+    def feature(self, column: int | np.integer[Any]) -> str:
+        return self.features[column] if self.features else f"number {column + 1}"
+
+    def holding(self, block: Block) -> Self:
+        return replace(self, block=block)
+
+    def annotations(self) -> Sheet:
+        names = self.block.side[0] if self.has_sample_names else None
+        return Sheet(self.source.name, self.block.side, names, self.source.notes)
+
+    def axes(self) -> tuple[pd.Index | None, pd.Index | None]:
+        return (
+            None if self.samples is None else pd.Index(self.samples, name="sample"),
+            None if self.features is None else pd.Index(self.features, name="feature"),
+        )
+
+    def frame(self) -> pd.DataFrame:
+        """A frame that shares the values: mapped stays mapped, and sparse stays sparse."""
+        samples, features = self.axes()
+        if isinstance(self.values, np.ndarray):
+            return pd.DataFrame(self.values, index=samples, columns=features, copy=False)
+        frame = pd.DataFrame.sparse.from_spmatrix(self.values)
+        if frame.dtypes.iloc[0].fill_value != 0:  # From pandas 3 on, absent floats would be NaN.
+            frame = pd.DataFrame({at: _zero_filled(cells.array) for at, cells in frame.items()})
+        return frame.set_axis(samples, axis=0).set_axis(features, axis=1)
+
+
+def _zero_filled(array: Any) -> Any:
+    return pd.arrays.SparseArray(array.sp_values, sparse_index=array.sp_index, fill_value=0)
+
+
+def arrange(source: Source, block: Block, reading: Reading) -> Matrix:
+    if 0 in block.values.shape:
+        raise InputError(f"{source.name} holds no numbers: its table is empty.")
+    free_form = block.layout is None
+    axis, reason = orient(source, block, reading)
+    if axis == "columns":
+        block = block.transposed()
+    _check_ignored(source, block, reading)
+    # Set aside what is not a feature, then, from the other side, what is not a sample.
+    block = _set_aside(source, block, reading, "feature", free_form)
+    block = _set_aside(source, block.transposed(), reading, "sample", free_form).transposed()
+    names = best_names(block.side) if free_form else next(iter(block.side), None)
+    if names and free_form and not _are_sample_names(names, reading):
+        names = None
+    features = best_names(block.top) if free_form else next(iter(block.top), None)
+    if free_form:
+        unused = [x for x in block.side if x is not names] + [
+            x for x in block.top if x is not features
+        ]
+        shown = [x.name or x.place(0) for x in unused if fold(x.name) not in reading.asked]
+        if shown:
+            remedy = "To test one that holds numbers, name it in --keep."
+            source.note(f"set aside as labels, not data: {listing(shown)}. {remedy}")
+    side, top = _led_by(source, names, block.side), _led_by(source, features, block.top)
+    matrix = Matrix(
+        source,
+        replace(block, side=side, top=top),
+        names is not None,
+        f"samples in {axis} ({reason})",
+    )
+    if twice := repeated(matrix.samples or []):
+        source.note(f"more than one sample is named {listing(twice)}. Each is kept.")
+    for note in date_notes(matrix.features or [], "feature names"):
+        source.note(note)
+    return matrix
+
+
+def _are_sample_names(labels: Labels, reading: Reading) -> bool:
+    heading = fold(labels.name)
+    if labels.unique:
+        return heading in NAMES or heading not in reading.asked
+    described = heading in reading.asked or heading in DESIGN_CODES or heading in SUBJECT_NAMES
+    return not described and 2 * labels.distinct > len(labels.cells)
+
+
+def _led_by(source: Source, names: Labels | None, lines: list[Labels]) -> list[Labels]:
+    if names is None:
+        return lines
+    others = [labels for labels in lines if labels is not names]
+    if "" in names.cells:
+        source.note(
+            f"{names.cells.count(''):,} of the names are empty, the first at "
+            f"{names.place(names.cells.index(''))}. They are called 'unnamed' and their position."
+        )
+        cells = [cell or f"unnamed {at + 1}" for at, cell in enumerate(names.cells)]
+        names = replace(names, cells=cells)
+    return [names, *others]
+
+
+def _check_ignored(source: Source, block: Block, reading: Reading) -> None:
+    lines = block.side + block.top
+    for name in reading.ignore + reading.keep:
+        if not any(fold(name) == fold(x.name) or fold(name) in x.folded for x in lines):
+            raise InputError(
+                f"{source.name} has no row or column {name!r}. Check --ignore and --keep."
+            )
+
+
+def _set_aside(source: Source, block: Block, reading: Reading, kind: str, free_form: bool) -> Block:
+    """Turn the columns that are not a `kind` into labels, or drop them."""
+    names = best_names(block.top) if free_form else next(iter(block.top), None)
+    if names is None:
+        return block
+    folded = names.folded
+    ignored = set(map(fold, reading.ignore))
+    dropped = {at for at, name in enumerate(folded) if name in ignored} if ignored else set()
+    if dropped:
+        source.note(f"ignored as asked: {listing(names.cells[at] for at in sorted(dropped))}.")
+    labels: set[int] = set()
+    if free_form:
+        labels = _label_positions(folded, reading, kind)
+        if totals := _totals(block, folded, reading) - labels - dropped:
+            source.note(
+                f"set aside as a total or summary, not a {kind}: "
+                f"{listing(names.cells[at] or names.place(at) for at in sorted(totals))}. "
+                "To test it, name it in --keep."
+            )
+            dropped |= totals
+    if kind == "feature":
+        present = [line.name for line in block.side]
+        wanted = [name for name in reading.design_columns if find_name(name, present) is None]
+        found = (find_name(name, names.cells) for name in wanted)
+        labels |= {at for at in found if at is not None}
+    if not labels and not dropped:
+        return block
+    kept = [at for at in range(len(folded)) if at not in labels and at not in dropped]
+    if not kept:
+        raise InputError(
+            f"{source.name} has no {kind} left once {listing(names.cells)} are set aside. "
+            "Check the file, or name those that are data in --keep."
+        )
+    moved = [_as_labels(block, at, names.cells[at]) for at in sorted(labels - dropped)]
+    return replace(block, side=block.side + moved).take_columns(kept)
+
+
+def _label_positions(names: list[str], reading: Reading, kind: str) -> set[int]:
+    if kind == "sample":
+        found = _at_edges(names, FEATURE_FACTS | FEATURE_NAMES | REMARKS, reading)
+    else:
+        identifiers = SAMPLE_NAMES | SUBJECT_NAMES
+        words = identifiers | NEUTRAL_NAMES | DESIGN_CODES | REMARKS | reading.sheet_headings
+        found = _at_edges(names, words | SAMPLE_FACTS if len(names) >= WIDE else words, reading)
+        found |= {at for at, name in enumerate(names) if name in identifiers}
+    return {at for at in found if names[at] not in reading.kept}
+
+
+def _at_edges(names: list[str], words: frozenset[str], reading: Reading) -> set[int]:
+    """Positions of `words` in the runs at either end, which may have two other names in them."""
+    found = set()
+    for positions in (range(len(names)), range(len(names) - 1, -1, -1)):
+        others = 0
+        for at in positions:
+            if names[at] in words:
+                found.add(at)
+            elif names[at] not in reading.asked and (others := others + 1) > 2:
+                break
+    return found
+
+
+def _totals(block: Block, names: list[str], reading: Reading) -> set[int]:
+    found = set()
+    for positions in (range(len(names)), range(len(names) - 1, -1, -1)):
+        for at in positions:
+            if names[at].rstrip(":") not in SUMMARIES:
+                break
+            found.add(at)
+    if len(found) == len(names):
+        return set()
+    values = block.values
+    if not found and min(values.shape) >= 3 and values.shape[1] > 3:
+        # A total under any other name, or none, still adds up.
+        last, rest = values[:200, -1], values[:200, :-1]
+        with np.errstate(all="ignore"):
+            adds_up = np.allclose(rest.sum(axis=1), last, rtol=1e-6, atol=0)
+        if adds_up and len(set(last)) > 2 and np.count_nonzero(rest.any(axis=0)) > 2:
+            found.add(len(names) - 1)
+    return {at for at in found if names[at] not in reading.kept}
+
+
+def _as_labels(block: Block, at: int, name: str) -> Labels:
+    column = block.values[:, [at]]
+    values = (column if isinstance(column, np.ndarray) else column.toarray()).ravel()
+    cells = list(map(number_label, values.tolist()))
+    place = block.place
+    return Labels(name, cells, lambda row: place(row, at), decimal=".")

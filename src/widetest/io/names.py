@@ -1,0 +1,102 @@
+"""Tidying names, and matching them however they were typed."""
+
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Callable, Iterable, Sequence
+
+from widetest.errors import InputError, listing
+
+_INVISIBLE = re.compile(r"\x1b\[[\d;]*m|[\x00\u200b\u2060\ufeff]")
+_BREAKS = re.compile(r"[\x01-\x1f\x7f-\xa0\u2007\u2028\u2029\u202f]")
+_FILE_ENDING = re.compile(r"(\.sorted|_?aligned\.\w+\.out)?\.(bam|sam|cram|cel|fastq|txt)(\.gz)?$")
+_MONTH = "(jan|feb|mar|apr|may|jun|jul|aug|sept?|oct|nov|dec|mrz|mär|okt|dez)"
+_DATE = re.compile(
+    rf"\d\d?[-./ ] ?{_MONTH}([-./ ]\d{{2,4}})?|{_MONTH}-\d\d"
+    r"|\d{4}-\d\d-\d\d( 00:00:00)?|\d\d?[./]\d\d?[./]\d{4}|\d\d?/\d\d?/\d\d",
+    re.IGNORECASE,
+)
+
+
+def tidy(name: str) -> str:
+    """A name without the characters that its author cannot see."""
+    if name.isascii() and name.isprintable():
+        return name.strip()
+    return unicodedata.normalize("NFC", _BREAKS.sub(" ", _INVISIBLE.sub("", name))).strip()
+
+
+def fold(name: str) -> str:
+    """One spelling for names that differ only in letter case or spacing."""
+    if name.isascii() and " " not in name:
+        return name.lower()
+    return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
+
+
+def skeleton(name: str) -> str:
+    """What is left of a name once R has repaired it, or a pipeline has made it a file path."""
+    stem = _FILE_ENDING.sub("", fold(name))
+    if stem != fold(name):
+        stem = re.split(r"[/\\]", stem)[-1]
+    return re.sub(r"^x(?=\d)", "", re.sub(r"[\W_]", ".", re.sub(r"^(\d+)\.0$", r"\1", stem)))
+
+
+SPELLINGS: tuple[Callable[[str], str], ...] = (str, fold, skeleton)
+
+
+def find_name(name: str, names: Sequence[str], what: str = "column") -> int | None:
+    """The position of the one name meant, by the strictest spelling that finds any."""
+    wanted = tidy(name)
+    # Spelling out 200,000 feature names loosely is slow, and design columns are few.
+    for spell in SPELLINGS if len(names) < 1000 else SPELLINGS[:2]:
+        key = spell(wanted)
+        found = [position for position, other in enumerate(names) if spell(other) == key]
+        if len(found) > 1:
+            raise InputError(
+                f"More than one {what} could be {name!r}: "
+                f"{listing(repr(names[position]) for position in found)}. "
+                "Give the exact name, or rename one of them."
+            )
+        if found:
+            return found[0]
+    return None
+
+
+def match_names(names: Sequence[str], others: Sequence[str]) -> dict[int, int]:
+    """Positions in `names` to positions in `others`, wherever the match is one to one."""
+    matches: dict[int, int] = {}
+    for spell in SPELLINGS:
+        taken = set(matches.values())
+        left = _unique_keys(names, spell, skip=matches.keys())
+        right = _unique_keys(others, spell, skip=taken)
+        matches |= {position: right[key] for key, position in left.items() if key in right}
+        if len(matches) == min(len(names), len(others)):
+            break
+    return dict(sorted(matches.items()))
+
+
+def _unique_keys(
+    names: Sequence[str], spell: Callable[[str], str], skip: Iterable[int]
+) -> dict[str, int]:
+    skipped = set(skip)
+    keys = {at: spell(name) for at, name in enumerate(names) if name and at not in skipped}
+    counts = Counter(keys.values())
+    return {key: at for at, key in keys.items() if counts[key] == 1}
+
+
+def repeated(names: Sequence[str]) -> list[str]:
+    if len(set(names)) == len(names):
+        return []
+    return [name for name, count in Counter(names).items() if count > 1]
+
+
+def date_notes(names: Sequence[str], what: str) -> list[str]:
+    """Report gene symbols such as SEPT2 that a spreadsheet has turned into dates."""
+    dates = list(filter(_DATE.fullmatch, names))
+    if 2 * len(dates) > len(names) and all(len(date) > 7 for date in dates):
+        return []  # Full dates throughout: the features are days.
+    if not dates:
+        return []
+    return [
+        f"Some {what} look like dates, as when a spreadsheet converts SEPT2 or MARCH1: "
+        f"{listing(dict.fromkeys(dates))}. They are kept as written; restore them at the source."
+    ]

@@ -1,0 +1,163 @@
+"""Deciding whether the samples of a table are its rows or its columns."""
+
+from collections.abc import Iterator
+
+from widetest.errors import InputError, listing
+from widetest.io.blocks import Axis, Block, Labels, Reading
+from widetest.io.names import fold, skeleton
+from widetest.io.numbers import is_counter, is_text
+from widetest.io.separators import spread
+from widetest.io.source import Source
+from widetest.io.vocabulary import (
+    DESIGN_CODES,
+    FEATURE_FACTS,
+    FEATURE_NAMES,
+    LIKE_A_FEATURE,
+    LIKE_A_SAMPLE,
+    NAMES,
+    SAMPLE_NAMES,
+    SUBJECT_NAMES,
+    SUMMARIES,
+)
+
+# How strongly the evidence says that the samples are the rows, and that they are the columns.
+Evidence = tuple[float, float]
+
+
+def best_names(lines: list[Labels]) -> Labels | None:
+    """The line of labels that names the rows or columns: nearly unique, and not a numbering."""
+
+    def merit(labels: Labels) -> tuple[bool, bool, bool, bool]:
+        return (
+            2 * labels.distinct > len(labels.cells),
+            not is_counter(labels.cells),
+            labels.unique and fold(labels.name) in SAMPLE_NAMES,
+            not labels.name or fold(labels.name) in NAMES or labels is lines[0],
+        )
+
+    return max(lines, key=merit, default=None)
+
+
+def orient(source: Source, block: Block, reading: Reading) -> tuple[Axis, str]:
+    """Where the samples are, and what says so."""
+    if reading.samples_in:
+        return reading.samples_in, "as given"
+    if block.layout:
+        return block.layout
+    for reason, (rows, columns) in _facts(block, reading):
+        if rows != columns:
+            return "rows" if rows > columns else "columns", reason
+    for reason, (rows, columns) in _signs(source, block):
+        if rows != columns:
+            axis: Axis = "rows" if rows > columns else "columns"
+            source.note(
+                f"samples were taken to be in {axis}, from {reason}. If not, give --samples-in."
+            )
+            return axis, f"from {reason}"
+    raise _undecided(source, block, reading)
+
+
+def _facts(block: Block, reading: Reading) -> Iterator[tuple[str, Evidence]]:
+    sheet = reading.sample_sheet
+    if sheet and sheet.names:
+        for spell in (fold, skeleton):
+            known = {
+                spell(cell)
+                for labels in sheet.columns
+                if labels is sheet.names or (labels.unique and labels.text_share() == 1)
+                for cell in labels.cells
+            }
+            rows, columns = (
+                max((_share([*map(spell, spread(x.cells, 5000))], known) for x in lines), default=0)
+                for lines in (block.side, block.top)
+            )
+            yield "matched to the sample sheet", (rows, columns)
+    if reading.design_columns:
+        wanted = set(map(fold, reading.design_columns))
+        rows, columns = (
+            _carries(one, other, wanted)
+            for one, other in ((block.side, block.top), (block.top, block.side))
+        )
+        yield "from the columns of the design", (rows, columns)
+    if sheet and not (sheet.names and block.side and block.top):
+        rows, columns = (
+            len(sheet) in (size, size - _extras(lines))
+            for size, lines in zip(block.values.shape, (block.side, block.top), strict=True)
+        )
+        yield f"from the number of samples in {sheet.name}", (rows, columns)
+
+
+def _share(names: list[str], known: set[str]) -> float:
+    found = len(known.intersection(names) - {""})
+    return found / len(names) if found > 1 else 0.0
+
+
+def _extras(lines: list[Labels]) -> int:
+    names = lines[0].folded if lines else []
+    return sum(name in FEATURE_FACTS or name in SUMMARIES for name in names[:12] + names[12:][-12:])
+
+
+def _carries(along: list[Labels], across: list[Labels], wanted: set[str]) -> float:
+    """How well the design fits if the lines `along` have one cell for each sample."""
+    corner = bool(along and across) and along[0].name == across[0].name
+    score = sum(len(wanted.intersection(labels.folded)) for labels in across[:1]) * 1.0
+    for labels in along:
+        if fold(labels.name) not in wanted:
+            continue
+        if corner and labels is along[0]:
+            # The first cell heads a row and a column. Groups repeat, and a response is numeric.
+            numeric = not any(map(is_text, spread(labels.cells, 50)))
+            score += 0.5 if numeric else 0.5 * (1 - labels.distinct / len(labels.cells))
+        else:
+            score += 1
+    return score
+
+
+def _signs(source: Source, block: Block) -> Iterator[tuple[str, Evidence]]:
+    if not block.side and not block.top and source.head.startswith(b"\x93NUMPY"):
+        yield "the convention for arrays", (1, 0)
+    design = DESIGN_CODES | SUBJECT_NAMES
+    rows, columns = (
+        any(fold(x.name) in design and 2 * x.distinct <= len(x.cells) for x in lines)
+        for lines in (block.side, block.top)
+    )
+    yield "the labels that describe them", (rows, columns)
+    for labels in block.side:
+        heading = fold(labels.name)
+        in_rows = heading in SAMPLE_NAMES or heading in SUBJECT_NAMES
+        if (in_rows or heading in FEATURE_NAMES) and _plausible(block, in_rows):
+            yield f"the heading {labels.name!r}", (in_rows, not in_rows)
+
+
+def _plausible(block: Block, in_rows: bool) -> bool:
+    """A table that was transposed keeps its first cell, which then says the opposite."""
+    table = block if in_rows else block.transposed()
+    samples, features = (
+        [fold(cell) for cell in spread(names.cells, 50)] if names else [""]
+        for names in (best_names(table.side), best_names(table.top))
+    )
+    if all(map(LIKE_A_FEATURE.fullmatch, samples)) or all(map(LIKE_A_SAMPLE.fullmatch, features)):
+        return False
+    count, width = table.values.shape
+    return count <= max(width, 99) or all(map(LIKE_A_SAMPLE.fullmatch, samples))
+
+
+def _undecided(source: Source, block: Block, reading: Reading) -> InputError:
+    rows, columns = (
+        f"{size:,} {axis}" + (f" ({listing(names.cells, 3)})" if names else "")
+        for size, axis, names in (
+            (block.values.shape[0], "rows", best_names(block.side)),
+            (block.values.shape[1], "columns", best_names(block.top)),
+        )
+    )
+    doubt = ""
+    if (sheet := reading.sample_sheet) and sheet.names:
+        doubt = f" The names in {sheet.name} ({listing(sheet.names.cells, 3)}) do not settle it."
+    elif sheet:
+        doubt = f" The {len(sheet):,} samples of {sheet.name} do not settle it."
+    if reading.design_columns:
+        doubt += f" Nor does a row or column named {listing(map(repr, reading.design_columns))}."
+    return InputError(
+        f"{source.name}: cannot tell whether the samples are its {rows} or its {columns}.{doubt} "
+        "Say which with --samples-in rows or --samples-in columns (in Python, samples_in=)."
+    )

@@ -1,0 +1,136 @@
+"""The public readers."""
+
+import warnings
+from collections.abc import Iterable
+from typing import Any, Literal
+
+import pandas as pd
+
+from widetest.errors import InputError, counted
+from widetest.io.blocks import Axis, Reading
+from widetest.io.cleaning import (
+    DUPLICATES,
+    TRANSFORMS,
+    merged_duplicates,
+    missing_cells,
+    transformed,
+)
+from widetest.io.formats import load_matrix, load_sheet
+from widetest.io.names import repeated
+from widetest.io.sets import load_sets
+from widetest.io.sheets import sheet_frame
+from widetest.io.source import FilePath
+
+DECIMALS = {".": ".", "point": ".", ",": ",", "comma": ","}
+
+
+class ReadingWarning(UserWarning):
+    """A reader set something aside, or made a choice that the user should check."""
+
+
+def read_matrix(
+    path: FilePath,
+    *,
+    samples_in: Axis | None = None,
+    duplicates: Literal["keep", "mean", "max-variance"] | None = None,
+    transform: Literal["log2", "log-cpm"] | None = None,
+    ignore: str | Iterable[str] = (),
+    keep: str | Iterable[str] = (),
+    sheet: str | None = None,
+    layer: str | None = None,
+    header: bool | None = None,
+    separator: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+) -> pd.DataFrame:
+    """Read a table of measurements, with samples in rows and only numeric features in columns.
+
+    The formats are delimited text (also compressed), xlsx, GCT, GEO series matrix, featureCounts,
+    h5ad, Parquet and npy. An npy file stays memory-mapped and a sparse h5ad stays sparse. Missing
+    cells become NaN. Whatever is set aside or assumed is given as a `ReadingWarning`, and kept in
+    the frame's `attrs["notes"]`; `read_samples` returns the labels that were set aside.
+
+    `samples_in` says where the file has its samples. `duplicates` decides for features that share
+    a name (by default, keep). `ignore` names rows or columns that are not data, and `keep` those
+    that are data despite their names. `sheet` and `layer` choose within a workbook or h5ad file.
+    `header`, `separator`, `decimal` and `encoding` override what is detected.
+    """
+    _check_choice("duplicates", duplicates, DUPLICATES)
+    _check_choice("transform", transform, TRANSFORMS)
+    reading = _reading(
+        samples_in,
+        sheet,
+        decimal,
+        layer=layer,
+        header=header,
+        separator=separator,
+        encoding=encoding,
+        ignore=_names(ignore),
+        keep=_names(keep),
+    )
+    matrix = load_matrix(path, reading)
+    # Scanning a memory map would read the whole file, which the test does anyway.
+    if not hasattr(matrix.values, "filename") and (missing := missing_cells(matrix)):
+        matrix.source.notes.append(
+            f"{counted(missing.count, 'missing value')}, the first at {missing.first}. "
+            "A test needs nan_policy='omit_features' or 'omit_samples'."
+        )
+    frame = merged_duplicates(transformed(matrix, transform), duplicates).frame()
+    frame.attrs["notes"] = _announced(matrix.source.notes)
+    return frame
+
+
+def read_samples(
+    path: FilePath,
+    *,
+    samples_in: Axis | None = None,
+    sheet: str | None = None,
+    separator: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+) -> pd.DataFrame:
+    """Read facts about samples, indexed by sample name.
+
+    The file is a sample sheet (text, xlsx or Parquet), a CLS file, or a data file that carries
+    its own annotations (GCT 1.3, GEO series matrix, h5ad, or a table with label columns). A file
+    without sample names, such as a CLS file, gives a RangeIndex: its rows match by position.
+    Giving `samples_in` says that the file is a table of data. Notes are as for `read_matrix`.
+    """
+    reading = _reading(samples_in, sheet, decimal, separator=separator, encoding=encoding)
+    facts = load_sheet(path, reading, "sheet=", may_be_data=True)
+    frame = sheet_frame(facts)
+    notes = [note for note in facts.notes if "set aside as labels" not in note]
+    if facts.names and (twice := repeated(facts.names.cells)):
+        notes.append(f"{facts.name}: listed more than once: {', '.join(twice[:8])}.")
+    frame.attrs["notes"] = _announced(notes)
+    return frame
+
+
+def read_sets(path: FilePath, *, encoding: str | None = None) -> dict[str, list[str]]:
+    """Read a GMT file, or a GMX file (named .gmx), as set name to members."""
+    sets, notes = load_sets(path, encoding)
+    _announced(notes)
+    return sets
+
+
+def _reading(samples_in: Axis | None, sheet: object, decimal: str | None, **others: Any) -> Reading:
+    _check_choice("samples_in", samples_in, ("rows", "columns"))
+    _check_choice("decimal", decimal, DECIMALS)
+    if not isinstance(sheet, str | None):
+        raise InputError(f"sheet must be the name of a sheet, not {sheet!r}.")
+    return Reading(samples_in, sheet, decimal=DECIMALS.get(decimal or ""), **others)
+
+
+def _check_choice(name: str, value: object, choices: Iterable[str]) -> None:
+    if value is not None and value not in list(choices):
+        raise InputError(f"{name} must be one of {', '.join(map(repr, choices))}, not {value!r}.")
+
+
+def _names(names: str | Iterable[str]) -> tuple[str, ...]:
+    return (names,) if isinstance(names, str) else tuple(map(str, names))
+
+
+def _announced(notes: list[str]) -> list[str]:
+    for note in notes:
+        warnings.warn(note, ReadingWarning, stacklevel=3)
+    return list(notes)

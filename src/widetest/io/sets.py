@@ -1,0 +1,73 @@
+"""GMT and GMX files: a name, a description and the members of each set."""
+
+from itertools import zip_longest
+
+from widetest.errors import InputError, listing
+from widetest.io.names import date_notes, tidy
+from widetest.io.separators import is_comment
+from widetest.io.source import FilePath, Source
+
+
+def load_sets(
+    path: FilePath, encoding: str | None = None
+) -> tuple[dict[str, list[str]], list[str]]:
+    """The sets of a file, and the notes made on reading it."""
+    source = Source(path, encoding)
+    rows = {
+        number: line.split("\t")
+        for number, line in enumerate(source.lines(), 1)
+        if tidy(line) and ("\t" in line.strip() or not is_comment(line))
+    }
+    if not rows:
+        raise InputError(f"{source.name} holds no sets. Export or download it again.")
+    if source.suffix == ".gmx":
+        records = _columns(source, rows)
+    else:
+        records = {f"line {number}": cells for number, cells in rows.items()}
+    sets: dict[str, list[str]] = {}
+    copies, renamed = [], []
+    for place, cells in records.items():
+        name = _cell(cells[0])
+        if len(cells) < 2 or not name:
+            raise InputError(
+                f"{source.name}, {place}: expected a set's name, a description and its members, "
+                f"separated by tabs; found {' '.join(cells)[:60]!r}. Save the file with tabs, "
+                "or get it again if it is cut short."
+            )
+        members = list(dict.fromkeys(filter(None, map(_cell, cells[2:]))))
+        if name in sets:
+            if set(members) == set(sets[name]):
+                copies.append(name)
+                continue
+            name = f"{name} ({place})"
+            renamed.append(name)
+        sets[name] = members
+    if not any(sets.values()):
+        raise InputError(
+            f"{source.name}: no set has members. Each needs a name, a description (which may be "
+            "empty) and then its members, separated by tabs."
+        )
+    if copies:
+        source.note(f"sets given twice are used once: {listing(copies)}.")
+    if renamed:
+        source.note(f"different sets share a name; the later ones are called {listing(renamed)}.")
+    everyone = list(dict.fromkeys(member for members in sets.values() for member in members))
+    for note in date_notes(everyone, "members"):
+        source.note(note)
+    return sets, source.notes
+
+
+def _columns(source: Source, rows: dict[int, list[str]]) -> dict[str, list[str]]:
+    lines = list(rows.values())
+    if min(rows) + 1 not in rows:  # Every description is empty, so their line looked blank.
+        lines.insert(1, [])
+    source.check_cells(len(lines) * max(map(len, lines)))
+    columns = enumerate(zip_longest(*lines, fillvalue=""), 1)
+    return {f"column {at}": list(cells) for at, cells in columns if any(map(tidy, cells))}
+
+
+def _cell(text: str) -> str:
+    cell = tidy(text)
+    if len(cell) > 1 and cell[0] == cell[-1] == '"':  # A spreadsheet quotes cells with commas.
+        return cell[1:-1].replace('""', '"').strip()
+    return cell
