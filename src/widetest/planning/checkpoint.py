@@ -1,0 +1,124 @@
+"""The output file of a simulation, which is also the point it resumes from."""
+
+import csv
+import dataclasses
+import hashlib
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import partial
+from numbers import Real
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from widetest.errors import InputError
+from widetest.io.writing import atomic_write, check_writable
+
+FORMAT = 1
+
+_REMEDY = "Choose another output file, or delete this one to start again."
+
+
+@dataclass(frozen=True)
+class Tally:
+    """One method's counts over the first `n_runs` runs of one scenario."""
+
+    n_runs: int = 0
+    rejections: int = 0
+    refused: int = 0
+    refusal: str = ""
+
+    def __add__(self, later: "Tally") -> "Tally":
+        return Tally(
+            self.n_runs + later.n_runs,
+            self.rejections + later.rejections,
+            self.refused + later.refused,
+            self.refusal or later.refusal,
+        )
+
+
+Tallies = dict[str, dict[str, Tally]]  # by scenario, then by method
+
+
+def changed_fields(value: Any) -> dict[str, Any]:
+    """The fields of a dataclass that are not at their defaults."""
+    pairs = ((field, getattr(value, field.name)) for field in dataclasses.fields(value))
+    return {
+        field.name: item
+        for field, item in pairs
+        if not (isinstance(item, str | Real | tuple | None) and item == field.default)
+    }
+
+
+def fingerprint(value: Any) -> str:
+    """A digest of settings. Defaults are left out, so a release that adds an option keeps it."""
+    return "s" + hashlib.sha256(_canonical(value).encode()).hexdigest()[:15]
+
+
+def _canonical(value: Any) -> str:
+    if value is None or isinstance(value, str):
+        return repr(None if value is None else str(value))
+    if isinstance(value, Real):
+        return repr(float(value))
+    if dataclasses.is_dataclass(value):
+        return type(value).__name__ + _canonical(changed_fields(value))
+    if isinstance(value, Mapping):
+        return _canonical(sorted(value.items(), key=lambda item: str(item[0])))
+    if isinstance(value, partial):
+        return _canonical([value.func, value.args, value.keywords])
+    if callable(value):
+        return getattr(value, "__qualname__", type(value).__qualname__)
+    if isinstance(value, list | tuple | range):
+        return f"[{','.join(map(_canonical, value))}]"
+    if hasattr(value, "tocoo"):
+        return _canonical([value.shape, *value.tocoo().coords, value.tocoo().data])
+    array = np.asarray(value)
+    if array.dtype.kind not in "biuf":
+        return _canonical(array.tolist()) if array.ndim else repr(value)
+    return f"{array.shape}{hashlib.sha256(array.astype('<f8').tobytes()).hexdigest()}"
+
+
+def resume(path: Path, settings: Mapping[str, str], seed: int | None) -> tuple[int | None, Tallies]:
+    """The seed and the counts in `path`, if it exists. `settings` has each scenario's digest."""
+    if path.suffix.lower() != ".csv":
+        raise InputError(f"The output file must end in .csv, unlike {path}.")
+    check_writable(path)
+    if not path.exists() or path.stat().st_size == 0:
+        return seed, {}
+    tallies: Tallies = {}
+    try:
+        with path.open(newline="", encoding="utf-8") as file:
+            rows = list(csv.DictReader(file))
+        version = max(int(row["format"]) for row in rows)
+        if version <= FORMAT:
+            (stored_seed,) = {int(row["seed"]) for row in rows}
+            digests = {(row["scenario"], row["settings"]) for row in rows}
+            for row in rows:
+                tallies.setdefault(row["scenario"], {})[row["method"]] = _tally(row)
+    except (KeyError, OSError, TypeError, ValueError, csv.Error):
+        raise InputError(f"{path} is not the output of a simulation. {_REMEDY}") from None
+    if version > FORMAT:
+        raise InputError(f"{path} has format {version}, from a later widetest. Upgrade widetest.")
+    if seed not in (None, stored_seed):
+        raise InputError(f"{path} was run with seed {stored_seed}, not {seed}. {_REMEDY}")
+    for name, digest in sorted(digests):
+        if name not in settings:
+            raise InputError(f"{path} holds the scenario {name!r}, unlike this run. {_REMEDY}")
+        if digest != settings[name]:
+            raise InputError(f"{path} has other settings or methods for {name!r}. {_REMEDY}")
+    return stored_seed, tallies
+
+
+def _tally(row: Mapping[str, str]) -> Tally:
+    tally = Tally(int(row["n_runs"]), int(row["rejections"]), int(row["refused"]), row["refusal"])
+    if not 0 <= tally.rejections <= tally.n_runs - tally.refused <= tally.n_runs:
+        raise ValueError("impossible counts")
+    return tally
+
+
+def save(path: Path, table: pd.DataFrame, settings: Mapping[str, str], seed: int) -> None:
+    stamped = table.assign(seed=str(seed), settings=table["scenario"].map(settings), format=FORMAT)
+    with atomic_write(path) as scratch:
+        stamped.to_csv(scratch, index=False)

@@ -1,0 +1,123 @@
+"""Power formulas of the tests that sum squared shifts, as functions of the group sizes."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from math import comb, inf, log, sqrt
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from widetest.errors import InputError
+from widetest.methods.empirical_likelihood import log_likelihood_ratio
+from widetest.planning.block_metric import block_metric
+from widetest.planning.distributions import Distribution
+from widetest.planning.moments import Known, Moments
+from widetest.planning.pilot import Estimated
+from widetest.planning.signals import effective_size, null_variance
+
+Sizes = tuple[int, ...]
+
+
+def _pooled_variance(sizes: Sizes) -> float:
+    return 2 * (1 + 1 / (sum(sizes) - len(sizes))) / effective_size(sizes) ** 2
+
+
+def _limit_variance(sizes: Sizes) -> float:
+    return 2 / effective_size(sizes) ** 2
+
+
+@dataclass(frozen=True)
+class Formula:
+    """A statistic of mean `signal` and variance v₀ + v₁, against the critical value z·√v₀."""
+
+    moments: Moments
+    # v₀ in units of tr (MΣ)², as it is and as the method's paper has it.
+    variance: Callable[[Sizes], float] = null_variance
+    published_variance: Callable[[Sizes], float] = null_variance
+    # The size of the blocks of M that the test estimates; 0 if it estimates none.
+    estimated_block: int = 0
+    # The factor by which taking signs multiplies the signal.
+    efficiency: float = 1.0
+    # Whether the p-value is a share of sign flips or relabellings.
+    discrete: bool = False
+    # For a statistic that is not linear in dᵀMd: the true critical value, from n and z·√v₀.
+    bend: Callable[[int, float], float] | None = None
+
+    def power(self, sizes: Sizes, alpha: float, published: bool = False) -> float:
+        signal = max(self.moments.signal, 0.0) * self.efficiency
+        if published:
+            ratio = signal / sqrt(self.published_variance(sizes) * self.moments.trace)
+            return float(ndtr(ndtri(alpha) + ratio))
+        if self.discrete and sum(sizes) < 1000 and _arrangements(sizes) * alpha < 1:
+            return 0.0
+        under_null = self.variance(sizes) * self.moments.trace * self._inflation(sizes)
+        from_signal = 4 * self.moments.along * self.efficiency / effective_size(sizes)
+        critical = -ndtri(alpha) * sqrt(under_null)
+        if self.bend is not None:
+            critical = self.bend(sizes[0], critical)
+        return float(ndtr((signal - critical) / sqrt(under_null + from_signal)))
+
+    def _inflation(self, sizes: Sizes) -> float:
+        """E S⁻² over (E S⁻¹)² for a Wishart block: the price of estimating M without a pair."""
+        k = self.estimated_block
+        df = max(sum(sizes) - len(sizes) - 2, k + 4)
+        return (df - 1) * (df - k - 1) / ((df - k) * (df - k - 3)) if k else 1.0
+
+
+def _arrangements(sizes: Sizes) -> int:
+    """The number of distinct values that a resampled squared distance can take."""
+    if len(sizes) == 1:
+        return 2 ** (sizes[0] - 1)
+    return comb(sum(sizes), sizes[0]) // (2 if sizes[0] == sizes[1] else 1)
+
+
+def formula_for(method: Any, source: Known | Estimated, law: Distribution) -> Formula | None:
+    """The method's formula, or None where only simulation can answer."""
+    name, efficiency = method.name, law.sign_efficiency
+    if name in ("randomization", "chen-qin"):
+        return Formula(source.plain(), discrete=name == "randomization")
+    if name == "bai-saranadasa" and law == Distribution():
+        return Formula(source.plain(), _pooled_variance, _limit_variance)
+    if name == "wang-peng-li":
+        return Formula(source.plain(), efficiency=efficiency)
+    if name in ("park-ayyala", "spatial-sign"):
+        formula = Formula(source.standardized(), null_variance, _limit_variance, 1)
+        return replace(formula, efficiency=efficiency) if name == "spatial-sign" else formula
+    if name == "empirical-likelihood":
+        return _empirical_likelihood(method, source)
+    if name == "composite" and isinstance(source, Known):
+        blocks = method.blocks
+        metric, trace = block_metric(source.cov, method.block_size, blocks)
+        size = min(method.block_size, source.cov.p) if blocks is None else max(map(len, blocks))
+        moments = source.under(metric @ source.shift, trace, source.cov.p)
+        return Formula(moments, null_variance, _limit_variance, size)
+    return None
+
+
+def _empirical_likelihood(method: Any, source: Known | Estimated) -> Formula:
+    from scipy.optimize import brentq
+
+    p = len(source.shift)
+    direction = np.ones(p) if method.direction is None else method.direction
+    if not direction.any():
+        raise InputError("direction is zero on every feature. Give it some weight.")
+    moments = source.directed(direction / np.linalg.norm(direction), method.weight(p))
+    unit = sqrt(source.plain().total / p) if method.rescale else 1.0
+
+    def bend(n: int, critical: float) -> float:
+        """W falls short of its quadratic limit when ‖x̄‖ is not small beside l, as when p ≫ n."""
+        reach, centre = (method.l or n**1.25 * log(n)) * unit, moments.total / n
+        if centre + critical <= 0:
+            return critical
+        limit = sqrt(centre + critical)
+
+        def shortfall(factor: float) -> float:
+            w = log_likelihood_ratio(n, factor * limit / reach)
+            return sqrt(2 * w) * reach / ((n + 2) * limit) - 1
+
+        if shortfall(1e12) < 0:
+            return inf
+        return (brentq(shortfall, 0, 1e12, xtol=1e-14, maxiter=500) * limit) ** 2 - centre
+
+    return Formula(moments, null_variance, _limit_variance, bend=bend)

@@ -1,0 +1,213 @@
+"""The power of one method for one question at any sample size, by formula or by simulation."""
+
+from functools import cached_property
+from math import ceil, sqrt
+from typing import Any
+
+import numpy as np
+
+from widetest.errors import InputError
+from widetest.methods.registry import resolve_method
+from widetest.parallel import check_workers, run_batches
+from widetest.planning.checkpoint import Tally
+from widetest.planning.checks import choice, whole
+from widetest.planning.distributions import Distribution
+from widetest.planning.formulas import Formula, Sizes, formula_for
+from widetest.planning.moments import Known
+from widetest.planning.pilot import Estimated
+from widetest.planning.question import Question
+from widetest.planning.regression_formulas import exact_power, published_power
+from widetest.planning.runner import DESIGNS, Job, TestOptions, batches_of, check_design, run_batch
+from widetest.planning.scenario import RegressionPopulation, Scenario
+from widetest.problems.settings import seed_of
+from widetest.progress import progress
+
+APPROACHES = ("auto", "formula", "published", "simulation")
+
+_DOMINANT_SHARE = 0.25
+_FEW_SAMPLES = 15
+
+
+class Power(float):
+    """A power, which also says how it was obtained.
+
+    `approach` is "formula", "published" or "simulation". `standard_error` is the Monte Carlo
+    error over `n_runs` runs; both are 0 for a formula. `notes` are cautions to read.
+    """
+
+    approach: str = "formula"
+    standard_error: float = 0.0
+    n_runs: int = 0
+    notes: tuple[str, ...] = ()
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "power": float(self),
+            "approach": self.approach,
+            "standard_error": self.standard_error,
+            "n_runs": self.n_runs,
+            "notes": list(self.notes),
+        }
+
+
+class Planner:
+    def __init__(
+        self,
+        method: Any,
+        question: Question,
+        groups: int,
+        options: TestOptions,
+        approach: str,
+        n_runs: int,
+        workers: Any,
+        rng: Any,
+    ) -> None:
+        self.method = question.by_position(resolve_method(method))
+        self.question, self.groups, self.options = question, groups, options
+        self.n_runs, self.workers, self.seed = whole(n_runs, "n_runs"), workers, seed_of(rng)
+        check_workers(workers)
+        self._check_design()
+        self.approach = choice(approach, "approach", APPROACHES)
+        if approach != "simulation" and self._has_formula():
+            self.approach = "published" if approach == "published" else "formula"
+        elif approach in ("auto", "simulation"):
+            self.approach = "simulation"
+        else:
+            raise InputError(
+                f"{self.method.name} has no power formula for this study. "
+                'Use approach="simulation" (--approach simulation).'
+            )
+
+    def _check_design(self) -> None:
+        check_design(self.method, self.groups, self.question.is_regression, self.options)
+        if self.question.observed and self.question.pilot_groups != self.groups:
+            piloted = DESIGNS["one" if self.question.pilot_groups == 1 else "two"]
+            raise InputError(
+                f"The signal comes from a pilot with {piloted}, so the study must have the same. "
+                "Or state the signal as mean."
+            )
+
+    def _has_formula(self) -> bool:
+        question = self.question
+        if question.source is None or self.options.calibration is not None:
+            return False
+        if not question.is_regression:
+            return self.formula is not None
+        return (
+            self.method.name in ("bayes", "global")
+            and question.law == Distribution()
+            and not isinstance(question.fields["design"], str)
+        )
+
+    @cached_property
+    def formula(self) -> Formula | None:
+        source = self.question.source
+        return None if source is None else formula_for(self.method, source, self.question.law)
+
+    @property
+    def least_size(self) -> int:
+        """The fewest samples in each group that the method accepts."""
+        profile = self.method.profile
+        unequal = profile.min_size_unequal if self.groups > 1 and profile.unequal_cov else 2
+        return max(2, profile.min_size, unequal, 1 + ceil(profile.min_df / self.groups))
+
+    def power(self, sizes: Sizes) -> Power:
+        if self.approach == "simulation":
+            return self._simulated(sizes)
+        if min(sizes) < self.least_size:
+            raise InputError(f"{self.method.name} needs at least {self.least_size} in a group.")
+        power = Power(self.by_formula(sizes))
+        power.approach, power.notes = self.approach, self.notes(sizes)
+        return power
+
+    def by_formula(self, sizes: Sizes) -> float:
+        published = self.approach == "published"
+        if self.question.is_regression:
+            weights, signal = self._regression_spectrum(sizes)
+            formula = published_power if published else exact_power
+            return formula(weights, signal, self.options.alpha)
+        assert self.formula is not None
+        return self.formula.power(sizes, self.options.alpha, published)
+
+    def _regression_spectrum(self, sizes: Sizes) -> tuple[Any, Any]:
+        population = RegressionPopulation(self.question.scenario(sizes))
+        design, basis = population.design, population.complement
+        assert design is not None
+        expected = basis.T @ (design @ population.shift(np.random.default_rng(0)))
+        if getattr(self.method, "standardize", False):
+            deviations = design.std(axis=0)
+            design = design / np.where(deviations > 0, deviations, 1)
+        reduced = basis.T @ design
+        values, vectors = np.linalg.eigh(reduced @ reduced.T)
+        if np.ptp(values) <= 1e-12 * values.max():
+            raise InputError(
+                "The design's eigenvalues are all equal, so the test cannot reject. "
+                "Use another design."
+            )
+        if self.method.name == "bayes":
+            if self.method.kappa == 0 and values.min() <= 1e-12 * values.max():
+                raise InputError(
+                    "bayes needs a design of full row rank once the covariates are removed. "
+                    "Set kappa above 0, or use global."
+                )
+            values = -1 / (values.clip(0) + self.method.kappa)
+        return values, (expected @ vectors / population.spreads[0]) ** 2
+
+    def tally(self, scenario: Scenario, target: float | None = None) -> Tally:
+        """Simulate, and stop as soon as the rate is far to one side of any `target`."""
+        job = Job([scenario], {"": self.method}, self.options, self.seed)
+        stops = [self.n_runs] if target is None else [50, 200, self.n_runs]
+        tally = Tally()
+        with progress(f"Simulating n = {scenario.n}", self.n_runs) as advance:
+            for stop in stops:
+                batches = batches_of(0, tally.n_runs, min(stop, self.n_runs))
+                for answer in run_batches(run_batch, job, batches, self.workers):
+                    tally += answer[""]
+                    advance(answer[""].n_runs)
+                if target is not None and standard_score(tally, target) ** 2 > 16:
+                    break
+        return tally
+
+    def _simulated(self, sizes: Sizes) -> Power:
+        tally = self.tally(self.question.scenario(sizes))
+        if tally.refused == tally.n_runs:
+            raise InputError(f"{self.method.name} refused every simulated run: {tally.refusal}")
+        power = Power(tally.rejections / tally.n_runs)
+        # Half a count on each side keeps the error above 0 when every run agrees.
+        rate = (tally.rejections + 0.5) / (tally.n_runs + 1)
+        power.standard_error = sqrt(rate * (1 - rate) / tally.n_runs)
+        power.approach, power.n_runs, power.notes = "simulation", tally.n_runs, self.notes(sizes)
+        if tally.refused:
+            power.notes += (
+                f"{tally.refused:,} runs were refused, and count as no rejection: {tally.refusal}",
+            )
+        return power
+
+    def notes(self, sizes: Sizes) -> tuple[str, ...]:
+        source, notes = self.question.source, []
+        if isinstance(source, Estimated) and source.observed:
+            formula = None if self.approach == "simulation" else self.formula
+            moments = formula.moments if formula else source.standardized()
+            notes.append(
+                f"The pilot puts the squared signal at {moments.signal:.3g}, with standard error "
+                f"{source.signal_error(moments):.2g}. The answer is no surer than that."
+            )
+        if self.approach == "simulation" or self.question.is_regression:
+            return tuple(notes)
+        known = source.model() if isinstance(source, Estimated) else source
+        reasons = []
+        if isinstance(known, Known) and known.leading_share > _DOMINANT_SHARE:
+            reasons.append("one direction dominates the covariance")
+        if min(sizes) < _FEW_SAMPLES:
+            reasons.append("the samples are few")
+        if reasons:
+            notes.append(
+                f"The formula is rough here, because {' and '.join(reasons)}. "
+                'Confirm it with approach="simulation" (--approach simulation).'
+            )
+        return tuple(notes)
+
+
+def standard_score(tally: Tally, rate: float) -> float:
+    """How many standard errors the rejections lie above those expected at `rate`."""
+    return (tally.rejections - rate * tally.n_runs) / sqrt(rate * (1 - rate) * tally.n_runs)

@@ -1,0 +1,147 @@
+"""Run methods on the data sets of a scenario, one batch of runs at a time."""
+
+import hashlib
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from math import ceil
+from typing import Any
+
+import numpy as np
+
+from widetest import problems
+from widetest.errors import InputError
+from widetest.methods.registry import resolve_method
+from widetest.planning.checkpoint import Tally, changed_fields
+from widetest.planning.checks import choice, number, whole
+from widetest.planning.scenario import Scenario
+from widetest.problems.settings import settings_of
+
+DESIGNS = {
+    "one": "one sample (n=30, or groups=1)",
+    "two": "two groups (n=(30, 30), or groups=2)",
+    "k": "three or more groups",
+    "linear": "a regression (design=...)",
+}
+
+_BATCH_RUNS = 25
+
+
+@dataclass(frozen=True)
+class TestOptions:
+    """What every test is run with."""
+
+    alpha: float
+    n_resamples: int
+    calibration: str | None = None
+    equal_cov: bool | None = None
+
+
+def checked_options(alpha: Any, n_resamples: Any, calibration: Any, equal_cov: Any) -> TestOptions:
+    alpha = number(alpha, "alpha", 0, 1)
+    if n_resamples is None:
+        n_resamples = max(1000, ceil(round(20 / alpha, 6))) - 1
+    if (whole(n_resamples, "n_resamples") + 1) * alpha < 1:
+        raise InputError(
+            f"With {n_resamples} resamples no p-value reaches alpha = {alpha:g}. "
+            f"Use at least {ceil(1 / alpha) - 1}."
+        )
+    if calibration is not None:
+        choice(calibration, "calibration", ("asymptotic", "resampling"))
+    if equal_cov is not None and not isinstance(equal_cov, bool):
+        raise InputError(f"equal_cov must be True, False or None, not {equal_cov!r}.")
+    return TestOptions(alpha, int(n_resamples), calibration, equal_cov)
+
+
+def check_design(method: Any, groups: int, is_regression: bool, options: TestOptions) -> None:
+    """Refuse a method that no data set of this design could satisfy."""
+    design = "linear" if is_regression else ("one", "two", "k")[min(groups, 3) - 1]
+    if design not in method.profile.designs:
+        offers = " or ".join(DESIGNS[key] for key in method.profile.designs if key in DESIGNS)
+        raise InputError(f"{method.name} cannot test {DESIGNS[design]}. It needs {offers}.")
+    settings_of(method, options.calibration)
+
+
+def labelled_methods(methods: Any) -> dict[str, Any]:
+    """Method objects, or the user's own functions, by the label each has in the table."""
+    if isinstance(methods, Mapping):
+        pairs = [(str(label), _resolved(method)) for label, method in methods.items()]
+    else:
+        listed = methods if isinstance(methods, list | tuple) else [methods]
+        pairs = [(_label(method), method) for method in map(_resolved, listed)]
+    if not pairs:
+        raise InputError('methods is empty. Name at least one, such as "adaptive".')
+    labels = [label for label, _ in pairs]
+    if repeated := [label for label in labels if labels.count(label) > 1]:
+        raise InputError(f"{repeated[0]} is in methods twice. Drop one, or label them in a dict.")
+    return dict(pairs)
+
+
+def _resolved(method: Any) -> Any:
+    return method if callable(method) and not isinstance(method, type) else resolve_method(method)
+
+
+def _label(method: Any) -> str:
+    if callable(method):
+        return getattr(method, "__name__", type(method).__name__)
+    options = ", ".join(
+        f"{name}={value!r}" if value is None or np.isscalar(value) else f"{name}=…"
+        for name, value in changed_fields(method).items()
+    )
+    return f"{method.name}({options})" if options else method.name
+
+
+@dataclass(frozen=True)
+class Job:
+    scenarios: Sequence[Scenario]
+    methods: Mapping[str, Any]
+    options: TestOptions
+    seed: int
+
+
+Batch = tuple[int, range]  # a scenario's position, and run numbers
+
+
+def batches_of(position: int, start: int, stop: int) -> list[Batch]:
+    firsts = range(start, stop, _BATCH_RUNS)
+    return [(position, range(first, min(first + _BATCH_RUNS, stop))) for first in firsts]
+
+
+def run_batch(job: Job, batch: Batch) -> dict[str, Tally]:
+    """A run's data depend only on the seed, the scenario and the run's number."""
+    position, runs = batch
+    scenario = job.scenarios[position]
+    stream = int.from_bytes(hashlib.sha256(scenario.name.encode()).digest()[:4])
+    tallies = dict.fromkeys(job.methods, Tally())
+    for run in runs:
+        for_data, for_tests = np.random.SeedSequence(job.seed, spawn_key=(stream, run)).spawn(2)
+        data = scenario.draw(for_data)
+        for label, method in job.methods.items():
+            rng = np.random.default_rng(for_tests)
+            try:
+                pvalue = _pvalue(method, scenario, data, job.options, rng)
+                tallies[label] += Tally(1, int(pvalue <= job.options.alpha))
+            except InputError as error:
+                tallies[label] += Tally(1, 0, 1, str(error))
+    return tallies
+
+
+def _pvalue(
+    method: Any, scenario: Scenario, data: tuple, options: TestOptions, rng: np.random.Generator
+) -> float:
+    if callable(method):
+        answer = method(*(None if part is None else part.copy() for part in data), rng=rng)
+        return number(getattr(answer, "pvalue", answer), "The p-value", 0, 1, closed=True)
+    common: dict[str, Any] = {
+        "method": method,
+        "calibration": options.calibration,
+        "n_resamples": options.n_resamples,
+        "rng": rng,
+    }
+    if scenario.design is not None:
+        return problems.regression(*data, intercept=scenario.intercept, **common).pvalue
+    if len(data) == 1:
+        return problems.one_sample(*data, **common).pvalue
+    if len(data) == 2:
+        return problems.two_sample(*data, equal_cov=options.equal_cov, **common).pvalue
+    groups = np.repeat(np.arange(len(data)), [len(group) for group in data])
+    return problems.k_sample(np.vstack(data), groups, equal_cov=options.equal_cov, **common).pvalue

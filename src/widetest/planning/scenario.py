@@ -1,0 +1,198 @@
+"""A scenario describes simulated data; its population draws them."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from math import sqrt
+from typing import Any
+
+import numpy as np
+
+from widetest.arrays import Floats
+from widetest.capacity import check_limit
+from widetest.errors import InputError
+from widetest.planning.checks import choice, group_sizes, number, numbers, whole
+from widetest.planning.distributions import Distribution, as_distribution
+from widetest.planning.signals import MEASURES, as_pattern, effective_size, null_variance
+from widetest.planning.structures import as_covariance
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Scenario:
+    """Simulated data, composed of a covariance, a distribution and a signal.
+
+    `n` is a number of samples, or one for each group; the last group carries the signal. With
+    `design` ("random", "fixed" or a matrix) the data are a regression, and the signal is its
+    coefficients. `strength` rescales the signal to that value of `measure`. `seed` fixes the
+    constants that a structure draws once, such as variances, loadings and a fixed design.
+    """
+
+    n: int | tuple[int, ...]
+    p: int
+    cov: Any = "identity"
+    variances: Any = None
+    distribution: str = "normal"
+    signal: Any = "null"
+    strength: float | None = None
+    measure: str = "length"
+    spread: Any = 1.0
+    design: Any = None
+    covariates: Any = 0
+    intercept: bool = True
+    seed: int = 0
+    name: str = "scenario"
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.name, str) or not self.name.strip():
+            raise InputError(f"A scenario's name must be some text, not {self.name!r}.")
+        self._population  # noqa: B018  Building it checks every field, so errors come now.
+
+    @cached_property
+    def _population(self) -> "Population":
+        return Population(self) if self.design is None else RegressionPopulation(self)
+
+    @staticmethod
+    def named(name: str, /, **changes: Any) -> "Scenario":
+        """A ready-made scenario, with any fields changed."""
+        from widetest.planning.catalog import from_settings
+
+        return from_settings({"base": name, **changes})
+
+    def draw(self, rng: Any = None) -> tuple[Any, ...]:
+        """One data set: a matrix for each group, or (y, x, covariates) for a regression."""
+        return self._population.draw(np.random.default_rng(rng))
+
+
+def population_of(scenario: Scenario) -> "Population":
+    return scenario._population
+
+
+def without_signal(scenario: Scenario) -> Scenario:
+    return replace(scenario, signal="null", strength=None)
+
+
+class Population:
+    """Groups of rows, the last of them shifted."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self.sizes, self.p = group_sizes(scenario.n), whole(scenario.p, "p")
+        check_limit("max_cells", self.p, f"There are {self.p:,} features")
+        self.constants = np.random.default_rng(whole(scenario.seed, "seed", 0))
+        self.cov = as_covariance(scenario.cov, scenario.variances, self.p, self.constants)
+        self.law = as_distribution(scenario.distribution)
+        self.pattern = as_pattern(scenario.signal, self.p)
+        self.measure = choice(scenario.measure, "measure", MEASURES)
+        self.strength = scenario.strength
+        if self.strength is not None:
+            number(self.strength, "strength", 0, closed=True)
+        self.is_null = self.strength == 0 or not self.pattern.draw(np.random.default_rng(0)).any()
+        if self.is_null and self.strength:
+            raise InputError('strength needs a signal to scale, such as signal="constant".')
+        spread = numbers(scenario.spread, "spread", (0, 1))
+        if spread.size not in (1, len(self.sizes)) or spread.min() <= 0:
+            raise InputError("spread must be one positive number, or one for each group.")
+        self.spreads = np.broadcast_to(spread, len(self.sizes))
+        if scenario.design is None and (
+            np.ndim(scenario.covariates) or scenario.covariates or not scenario.intercept
+        ):
+            raise InputError("covariates and intercept belong to a regression: set design too.")
+
+    def check_size(self) -> None:
+        cells = sum(self.sizes) * self.p
+        check_limit("max_cells", cells, f"Each simulated data set has {cells:,} cells")
+
+    def draw(self, rng: np.random.Generator) -> tuple[Any, ...]:
+        self.check_size()
+        groups = []
+        for size, spread in zip(self.sizes, self.spreads, strict=True):
+            rows = self.cov.sample(size, self.law, rng)
+            groups.append(rows * (spread * self.law.radii(rng, size))[:, None])
+        groups[-1] += self.shift(rng)
+        return tuple(groups)
+
+    def shift(self, rng: np.random.Generator, design_gain: float | None = None) -> Floats:
+        shift = self.pattern.draw(rng)
+        if self.strength is None:
+            return shift
+        if self.strength == 0:
+            return np.zeros(self.p)
+        shift /= np.linalg.norm(shift)
+        # The last group is compared with all the others together.
+        sizes = (sum(self.sizes[:-1]), self.sizes[-1]) if len(self.sizes) > 1 else self.sizes
+        if self.measure == "length":
+            return shift * self.strength
+        if self.measure == "delta":
+            return shift * self.strength / sqrt(effective_size(sizes))
+        if self.measure == "mahalanobis":
+            gain = self.cov.mahalanobis(shift)
+        elif self.measure == "relative":
+            gain = 1 / sqrt(self.cov.trace_square)
+        else:
+            gain = design_gain or 1 / sqrt(null_variance(sizes) * self.cov.trace_square)
+        return shift * sqrt(self.strength / gain)
+
+
+class RegressionPopulation(Population):
+    """y = xβ + errors. The rows of x are normal; the distribution is that of the errors."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        super().__init__(scenario)
+        if len(self.sizes) > 1:
+            raise InputError(f"A regression has one sample size, not {scenario.n!r}.")
+        if not isinstance(scenario.intercept, bool):
+            raise InputError(f"intercept must be true or false, not {scenario.intercept!r}.")
+        self.n, self.intercept = self.sizes[0], scenario.intercept
+        self.covariates: Floats | None = None
+        if np.ndim(scenario.covariates):
+            self.covariates = self._rows(scenario.covariates, "covariates", (1, 2))
+        elif count := whole(scenario.covariates, "covariates", 0):
+            self.covariates = self.constants.standard_normal((self.n, count))
+        self.design: Floats | None = None
+        if not isinstance(scenario.design, str):
+            self.design = self._rows(scenario.design, "design", (2,))
+            if self.design.shape[1] != self.p:
+                raise InputError(
+                    f"design has {self.design.shape[1]:,} columns, but there are {self.p:,} "
+                    "coefficients. Its rows must be samples."
+                )
+        elif choice(scenario.design, "design, if not a matrix,", ("random", "fixed")) == "fixed":
+            self.check_size()
+            self.design = self.cov.sample(self.n, Distribution(), self.constants)
+
+    def _rows(self, values: Any, name: str, dimensions: tuple[int, ...]) -> Floats:
+        matrix = numbers(values, name, dimensions)
+        if len(matrix) != self.n:
+            raise InputError(f"{name} has {len(matrix):,} rows, but n is {self.n:,}.")
+        return matrix.reshape(self.n, -1)
+
+    @cached_property
+    def complement(self) -> Floats:
+        """An orthonormal basis of what the intercept and the covariates leave."""
+        from scipy.linalg import null_space
+
+        check_limit("max_samples", self.n, f"The design has {self.n:,} rows")
+        columns = [np.ones((self.n, int(self.intercept)))]
+        nuisance = np.hstack(columns if self.covariates is None else [*columns, self.covariates])
+        lengths = np.linalg.norm(nuisance, axis=0)
+        nuisance = nuisance[:, lengths > 0] / lengths[lengths > 0]
+        basis = null_space(nuisance.T) if nuisance.size else np.eye(self.n)
+        if basis.shape[1] < 2:
+            raise InputError(f"{self.n} samples are too few for these covariates. Raise n.")
+        return basis
+
+    def _gain(self, design: Floats) -> float:
+        """Wang and Xu's signal-to-noise ratio for coefficients of length 1."""
+        reduced = self.complement.T @ design
+        gram = reduced @ reduced.T
+        gram -= np.trace(gram) / len(gram) * np.eye(len(gram))
+        return float(np.linalg.norm(gram) / (self.p * self.spreads[0] ** 2))
+
+    @cached_property
+    def _fixed_gain(self) -> float | None:
+        return None if self.design is None else self._gain(self.design)
+
+    def draw(self, rng: np.random.Generator) -> tuple[Any, ...]:
+        self.check_size()
+        x = self.cov.sample(self.n, Distribution(), rng) if self.design is None else self.design
+        errors = self.law.sources(rng, (self.n,)) * self.law.radii(rng, self.n) * self.spreads[0]
+        gain = (self._fixed_gain or self._gain(x)) if self.measure == "snr" else None
+        return x @ self.shift(rng, gain) + errors, x, self.covariates

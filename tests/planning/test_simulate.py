@@ -1,0 +1,207 @@
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.stats import binomtest
+
+import widetest as wt
+
+SHIFTED = wt.Scenario(n=(8, 9), p=15, signal=0.35, name="shifted")
+NULL = wt.Scenario(n=10, p=15, cov="ar:0.5", name="null")
+METHODS = ["chen-qin", "randomization"]
+
+
+def run(scenario=(SHIFTED, NULL), methods=METHODS, **options):
+    return wt.simulate(scenario, methods, **{"n_runs": 40, "rng": 1, "n_resamples": 99} | options)
+
+
+@pytest.fixture(scope="module")
+def table():
+    return run()
+
+
+def test_one_row_for_each_scenario_and_method(table):
+    assert table[["scenario", "method", "n", "strength"]].to_numpy().tolist() == [
+        ["shifted", "chen-qin", 17, 1.0],
+        ["shifted", "randomization", 17, 1.0],
+        ["null", "chen-qin", 10, 0.0],
+        ["null", "randomization", 10, 0.0],
+    ]
+    for row in table.itertuples():
+        interval = binomtest(row.rejections, 40).proportion_ci()
+        assert (row.rate, row.low, row.high) == pytest.approx((row.rejections / 40, *interval))
+
+
+def test_an_exact_test_holds_its_level():
+    scenario = wt.Scenario(n=8, p=3, cov="equal:0.5", variances="chi2:4")
+    row = run(scenario, "hotelling", n_runs=1000, alpha=0.2).iloc[0]
+    assert row.rate == pytest.approx(0.2, abs=3.5 * np.sqrt(0.16 / 1000))
+
+
+def test_every_method_sees_the_same_data():
+    seen = {"first": [], "second": []}
+
+    def recorder(label):
+        def record(x, y, *, rng):
+            seen[label].append((x.sum(), y.sum(), rng.random()))
+            x[:] = 0
+            return 0.05
+
+        return record
+
+    assert run(SHIFTED, {label: recorder(label) for label in seen})["rate"].tolist() == [1, 1]
+    assert seen["first"] == seen["second"]
+    assert len(set(seen["first"])) == 40
+
+
+def test_a_row_does_not_depend_on_its_company(table):
+    alone = run(NULL, "randomization")
+    pd.testing.assert_frame_equal(alone, table.tail(1).reset_index(drop=True))
+
+
+def test_joblib_gives_the_same_table(table):
+    pd.testing.assert_frame_equal(run(workers=2), table)
+
+
+def test_dask_gives_the_same_table(table):
+    distributed = pytest.importorskip("distributed")
+    options = {
+        "host": "127.0.0.1",
+        "protocol": "tcp://",
+        "dashboard_address": "127.0.0.1:0",
+        "processes": False,
+    }
+    with (
+        distributed.LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster,
+        distributed.Client(cluster) as client,
+    ):
+        pd.testing.assert_frame_equal(run(workers=client), table)
+
+
+def test_k_groups_and_regression():
+    groups = wt.Scenario(n=(6, 6, 6), p=20, signal=2.0)
+    assert run(groups, "schott", n_runs=5)["rate"].item() == 1
+    regression = wt.Scenario(n=40, p=2, design="random", covariates=2, signal=2.0)
+    assert run(regression, "global", n_runs=5)["rate"].item() == 1
+
+
+def test_options_appear_in_the_label():
+    methods = [wt.RegularizedHotelling(), wt.RegularizedHotelling(ridge=2.0)]
+    labels = run(NULL, methods, n_runs=1)["method"].tolist()
+    assert labels == ["regularized-hotelling", "regularized-hotelling(ridge=2.0)"]
+
+
+def test_refused_runs_are_counted_and_reported():
+    def moody(x, *, rng):
+        if x[0, 0] > 0:
+            raise wt.InputError("Not today.")
+        return 0.0
+
+    with pytest.warns(UserWarning, match="refused") as caught:
+        table = run(NULL, [moody, "hotelling"])
+    assert len(caught) == 2
+    assert 0 < table["refused"][0] == 40 - table["rejections"][0] < 40
+    assert table["refusal"][0] == "Not today."
+    assert (table["refused"][1], table["rate"][1]) == (40, 0)
+
+
+class Interrupted:
+    def __init__(self, after=None):
+        self.calls, self.after = 0, after
+
+    def __call__(self, *data, rng):
+        self.calls += 1
+        if self.calls == self.after:
+            raise KeyboardInterrupt
+        return rng.random() * np.exp(-abs(data[0][0, 0]))
+
+
+def test_an_interrupted_run_resumes(tmp_path):
+    out = tmp_path / "rates.csv"
+    with pytest.raises(KeyboardInterrupt):
+        run(methods=[Interrupted(after=70)], out=out)
+    assert pd.read_csv(out)["n_runs"].tolist() == [40, 25]
+    resumed = Interrupted()
+    table = run(methods=[resumed], out=out, rng=None)
+    assert resumed.calls == 15
+    pd.testing.assert_frame_equal(table, run(methods=[Interrupted()]))
+    assert pd.read_csv(out)["rejections"].tolist() == table["rejections"].tolist()
+    assert list(tmp_path.iterdir()) == [out]
+
+
+def test_a_finished_run_can_be_extended(tmp_path, table):
+    run(SHIFTED, n_runs=7, out=tmp_path / "rates.csv")
+    pd.testing.assert_frame_equal(run(out=tmp_path / "rates.csv"), table)
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"rng": 2}, "seed 1, not 2"),
+        ({"alpha": 0.1}, "other settings"),
+        ({"methods": ["chen-qin"]}, "other settings"),
+        ({"scenario": wt.Scenario(n=(8, 9), p=15, signal=0.3, name="shifted")}, "other settings"),
+        ({"scenario": NULL}, "holds the scenario 'shifted'"),
+        ({"n_runs": 2}, "already holds 3 runs"),
+    ],
+)
+def test_other_settings_leave_the_file_alone(tmp_path, changes, message):
+    out = tmp_path / "rates.csv"
+    same = {"scenario": SHIFTED, "n_runs": 3, "out": out}
+    run(**same)
+    before = out.read_bytes()
+    with pytest.raises(wt.InputError, match=message):
+        run(**same | changes)
+    assert out.read_bytes() == before
+
+
+FORMAT_1 = (
+    "scenario,method,n,p,strength,alpha,rate,low,high,rejections,n_runs,refused,refusal,"
+    "seed,settings,format\n"
+    "null,chen-qin,10,15,0.0,0.05,0.5,0.34,0.66,20,40,0,,1,s3869397fc8b9a72,1\n"
+)
+
+
+def test_a_file_of_format_1_opens(tmp_path):
+    (tmp_path / "rates.csv").write_text(FORMAT_1)
+    assert run(NULL, "chen-qin", out=tmp_path / "rates.csv")["rejections"].item() == 20
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("gene,value\na,1\n", "not the output of a simulation"),
+        (FORMAT_1.replace(",20,40,", ",41,40,"), "not the output of a simulation"),
+        (FORMAT_1.replace("null,chen-qin", "null,schott"), "have been edited"),
+        ("format\n2\n", "later widetest"),
+    ],
+)
+def test_a_foreign_file_is_not_overwritten(tmp_path, text, message):
+    (tmp_path / "rates.csv").write_text(text)
+    with pytest.raises(wt.InputError, match=message):
+        run(NULL, "chen-qin", out=tmp_path / "rates.csv")
+    assert (tmp_path / "rates.csv").read_text() == text
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"scenario": 3}, "scenario must be"),
+        ({"scenario": "absent.toml"}, "Cannot read absent.toml"),
+        ({"scenario": [NULL, NULL]}, "2 scenarios are named 'null'"),
+        ({"scenario": wt.Scenario(n=10**6, p=10**4)}, "above the limit"),
+        ({"methods": []}, "methods is empty"),
+        ({"methods": ["chen-qin", "chen-qin"]}, "twice"),
+        ({"methods": "chen-quin"}, "Did you mean"),
+        ({"methods": "bayes"}, "bayes cannot test"),
+        ({"n_runs": 0}, "n_runs must be"),
+        ({"alpha": 5}, "alpha must be"),
+        ({"alpha": 0.001}, "no p-value reaches"),
+        ({"rng": -1}, "rng must be"),
+        ({"workers": 0}, "workers must be"),
+        ({"out": "rates.json"}, "must end in .csv"),
+        ({"out": "absent/rates.csv"}, "no folder"),
+    ],
+)
+def test_bad_input(changes, message):
+    with pytest.raises(wt.InputError, match=message):
+        run(**changes)
