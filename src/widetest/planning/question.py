@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from widetest.capacity import check_limit
 from widetest.errors import InputError
 from widetest.methods.data import Features
 from widetest.methods.partition import arrange
@@ -150,4 +151,6 @@ def _feature_count(p: Any, mean: Any, of_features: Any, variances: Any) -> int:
     if len(set(counts.values())) > 1:
         found = ", ".join(f"{count:,} from {name}" for name, count in counts.items())
         raise InputError(f"The number of features must be the same everywhere, but is {found}.")
-    return whole(counts.popitem()[1], "The number of features")
+    count = whole(counts.popitem()[1], "The number of features")
+    check_limit("max_cells", count, f"There are {count:,} features")
+    return count

@@ -9,7 +9,7 @@ from typing import Any
 
 import pandas as pd
 
-from widetest.errors import InputError
+from widetest.errors import InputError, InputWarning
 from widetest.nulls.intervals import binomial_interval
 from widetest.parallel import check_workers, run_batches
 from widetest.planning import checkpoint
@@ -29,10 +29,6 @@ from widetest.problems.settings import seed_of
 from widetest.progress import progress
 
 _SAVE_SECONDS = 2.0
-
-
-class RefusedRunsWarning(UserWarning):
-    """A method gave no p-value for some simulated data sets."""
 
 
 def simulate(
@@ -102,7 +98,7 @@ def simulate(
         warnings.warn(
             f"{row.method} refused {row.refused:,} of {row.n_runs:,} runs of {row.scenario!r}, "
             f"which count as no rejection: {row.refusal}",
-            RefusedRunsWarning,
+            InputWarning,
             stacklevel=2,
         )
     return table

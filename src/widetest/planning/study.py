@@ -3,6 +3,7 @@
 import warnings
 from typing import Any
 
+from widetest.errors import InputWarning
 from widetest.planning.checks import group_sizes, whole
 from widetest.planning.planner import Planner, Power
 from widetest.planning.question import Question
@@ -79,5 +80,5 @@ def sample_size(
     planner = Planner(method, question, groups, options, approach, n_runs, workers, rng)
     n = least_sample_size(planner, power, max_n)
     if caution := level_caution(planner, n):
-        warnings.warn(caution, stacklevel=2)
+        warnings.warn(caution, InputWarning, stacklevel=2)
     return n

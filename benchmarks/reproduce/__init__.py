@@ -1,0 +1,1 @@
+"""Run the simulation studies of five papers, and compare with their tables."""
