@@ -1,0 +1,76 @@
+from dataclasses import dataclass
+from math import comb
+
+import numpy as np
+
+from widetest.capacity import check_limit
+from widetest.errors import counted
+from widetest.kernels.leave_out import check_work, pair_matrix, spreads
+from widetest.kernels.pairs import DenseKernel
+from widetest.kernels.spatial_fit import MAX_STEPS, PairSigns, SpatialFit
+from widetest.methods.base import Evidence, Method, Profile, z_score
+from widetest.methods.groups import Groups
+from widetest.nulls.laws import StandardNormal
+from widetest.nulls.statistic import Statistic
+
+
+@dataclass(frozen=True)
+class SpatialSign(Method):
+    """Directions of the rows, each feature in its own robust scale (Feng and Sun, 2016).
+
+    With U(v) = v/‖v‖, and a location θ and diagonal scale D fitted without rows i and j,
+
+        t_ij = U(D^−½ x_i)ᵀ U(D^−½ x_j),    z = Σ t_ij / √(Σ v_ij²)
+
+    over i < j, where v_ij is t_ij with θ subtracted from both rows. It tests the centre of one
+    elliptical sample, whose tails may be heavy. No eigenvalue of the correlation may dominate.
+
+    >>> import numpy as np, widetest as wt
+    >>> rng = np.random.default_rng(0)
+    >>> x = rng.normal(size=(30, 200)) / np.abs(rng.normal(size=(30, 1)))  # Cauchy rows
+    >>> wt.one_sample(x + 0.3, method=wt.SpatialSign()).pvalue < 0.001
+    True
+    """
+
+    profile = Profile(
+        name="spatial-sign",
+        designs=("one",),
+        invariances=("unit", "scale"),
+        assumes="elliptical data; no dominant eigenvalue",
+        finds="many small shifts under heavy tails",
+        citation="Feng and Sun (2016), Electronic Journal of Statistics",
+        min_size=4,
+        weak_dependence=True,
+    )
+
+    def test(self, data: Groups) -> Evidence:
+        data.require_variance(spreads(data.columns))
+        signs = _pair_signs(data, locate=True)
+        z = z_score(signs.about_zero.sum(), np.sum(signs.about_location**2), 1.0)
+        details = {"unconverged_pairs": signs.unconverged}
+        return Evidence(z, StandardNormal(), details, _notes(signs))
+
+    def resampled(self, data: Groups) -> Statistic:
+        # Scales about the null value do not change with the signs, converged or not.
+        signs = _pair_signs(data, locate=False)
+        return data.kernel_statistic(DenseKernel(pair_matrix(signs.about_zero, data.n)))
+
+
+def _pair_signs(data: Groups, locate: bool) -> PairSigns:
+    n, p = data.n, data.p
+    alternative = "Or use wang-peng-li, which also allows heavy tails."
+    task = f"spatial-sign on {n:,} samples of {p:,} features"
+    check_work(comb(n, 2) * (n + 30) * (p + 200), task, alternative)
+    check_limit("max_cells", 3 * n * p, f"{task} holds {3 * n * p:,} values", alternative)
+    return SpatialFit(data.columns, locate).pair_signs()
+
+
+def _notes(signs: PairSigns) -> tuple[str, ...]:
+    if not signs.unconverged:
+        return ()
+    return (
+        f"The location and scale had not converged after {MAX_STEPS} steps for "
+        f"{counted(signs.unconverged, 'left-out pair')} of {len(signs.about_zero):,}, so the last "
+        "step was used. Few features or many tied values cause this; "
+        'calibration="resampling" is valid regardless.',
+    )
