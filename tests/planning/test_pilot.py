@@ -74,7 +74,7 @@ def test_a_pilot_of_two_groups_plans_two_groups():
     x, y = map(pd.DataFrame, pilot_study((10, 12), signal=0.4)[0].draw(0))
     pilot = wt.Pilot(x, y.iloc[:, ::-1])
     n = wt.sample_size("park-ayyala", cov=pilot)
-    assert n == wt.sample_size("park-ayyala", cov=wt.Pilot(x.to_numpy(), y.to_numpy()), groups=2)
+    assert n == wt.sample_size("park-ayyala", cov=(x.to_numpy(), y.to_numpy()), groups=2)
     assert wt.power("composite", n=(6, 6), cov=pilot, n_runs=1).approach == "simulation"
     with pytest.raises(wt.InputError, match="pilot with two groups"):
         wt.power("park-ayyala", n=n, cov=pilot)

@@ -79,6 +79,7 @@ def test_empirical_likelihood_loses_its_power_on_very_wide_data():
     study = {"n": 12, "mean": "alternating:0.13", "cov": 1, "p": 3000}
     assert wt.power("empirical-likelihood", approach="published", **study) > 0.99
     assert wt.power("empirical-likelihood", **study) < 0.01
+    assert "Raise l" in wt.power("empirical-likelihood", **study).notes[-1]
     assert wt.power("empirical-likelihood", approach="simulation", n_runs=30, rng=0, **study) == 0
 
 
@@ -147,6 +148,9 @@ def test_adaptive_and_random_signals_are_simulated():
 def test_a_rough_formula_says_so():
     assert wt.power("chen-qin", n=N, mean=0.1, cov="ar:0.5", p=200).notes == ()
     assert "dominates" in wt.power("chen-qin", n=N, mean=0.1, cov="equal:0.3", p=200).notes[0]
+    lopsided = {"n": N, "mean": 0.1, "cov": [100] + [1] * 199}
+    assert "dominates" in wt.power("chen-qin", **lopsided).notes[0]
+    assert wt.power("park-ayyala", **lopsided).notes == ()
 
 
 @pytest.fixture(scope="module")

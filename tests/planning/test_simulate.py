@@ -128,6 +128,13 @@ def test_an_interrupted_run_resumes(tmp_path):
     assert list(tmp_path.iterdir()) == [out]
 
 
+def test_names_that_look_like_formulas_resume(tmp_path):
+    scenario, out = wt.Scenario(n=9, p=4, name="=1+1"), tmp_path / "rates.csv"
+    for n_runs in (1, 2):
+        run(scenario, {"@it": "chen-qin"}, n_runs=n_runs, out=out)
+    assert pd.read_csv(out)[["scenario", "n_runs"]].to_numpy().tolist() == [["'=1+1", 2]]
+
+
 def test_a_finished_run_can_be_extended(tmp_path, table):
     run(SHIFTED, n_runs=7, out=tmp_path / "rates.csv")
     pd.testing.assert_frame_equal(run(out=tmp_path / "rates.csv"), table)

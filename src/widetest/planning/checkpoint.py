@@ -3,6 +3,7 @@
 import csv
 import dataclasses
 import hashlib
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import partial
@@ -14,10 +15,11 @@ import numpy as np
 import pandas as pd
 
 from widetest.errors import InputError
-from widetest.io.writing import atomic_write, check_writable
+from widetest.io.writing import check_writable, write_table
 
 FORMAT = 1
 
+_GUARD = re.compile(r"^'(?=\s*[=+\-@])")  # Written before text that a spreadsheet would run.
 _REMEDY = "Choose another output file, or delete this one to start again."
 
 
@@ -90,7 +92,10 @@ def resume(path: Path, settings: Mapping[str, str], seed: int | None) -> tuple[i
     tallies: Tallies = {}
     try:
         with path.open(newline="", encoding="utf-8") as file:
-            rows = list(csv.DictReader(file))
+            rows = [
+                {column: _GUARD.sub("", cell) for column, cell in row.items()}
+                for row in csv.DictReader(file)
+            ]
         version = max(int(row["format"]) for row in rows)
         if version <= FORMAT:
             (stored_seed,) = {int(row["seed"]) for row in rows}
@@ -120,5 +125,4 @@ def _tally(row: Mapping[str, str]) -> Tally:
 
 def save(path: Path, table: pd.DataFrame, settings: Mapping[str, str], seed: int) -> None:
     stamped = table.assign(seed=str(seed), settings=table["scenario"].map(settings), format=FORMAT)
-    with atomic_write(path) as scratch:
-        stamped.to_csv(scratch, index=False)
+    write_table(stamped, path)

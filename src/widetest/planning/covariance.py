@@ -193,9 +193,18 @@ class LowRank(Covariance):
         )
 
     def sample(self, n: int, law: Distribution, rng: np.random.Generator) -> Floats:
-        """The factors follow `law`; each feature's own noise is normal."""
         factors = law.sources(rng, (n, self.loadings.shape[1])) * np.sqrt(self.weight)
-        return factors @ self.loadings.T + rng.standard_normal((n, self.p)) * np.sqrt(self.own)
+        return factors @ self.loadings.T + self._own_noise(n, law, rng) * np.sqrt(self.own)
+
+    def _own_noise(self, n: int, law: Distribution, rng: np.random.Generator) -> Floats:
+        return law.sources(rng, (n, self.p))
+
+
+class Factors(LowRank):
+    """Only the factors follow the law; each feature's own noise is normal."""
+
+    def _own_noise(self, n: int, law: Distribution, rng: np.random.Generator) -> Floats:
+        return rng.standard_normal((n, self.p))
 
 
 class Blocks(LowRank):

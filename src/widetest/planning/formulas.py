@@ -18,6 +18,9 @@ from widetest.planning.signals import effective_size, null_variance
 
 Sizes = tuple[int, ...]
 
+_DOMINANT_SHARE = 0.25
+_FEW_SAMPLES = 15
+
 
 def _pooled_variance(sizes: Sizes) -> float:
     return 2 * (1 + 1 / (sum(sizes) - len(sizes))) / effective_size(sizes) ** 2
@@ -57,6 +60,22 @@ class Formula:
         if self.bend is not None:
             critical = self.bend(sizes[0], critical)
         return float(ndtr((signal - critical) / sqrt(under_null + from_signal)))
+
+    def cautions(self, known: Known, sizes: Sizes, alpha: float) -> list[str]:
+        cautions, reasons = [], []
+        if known.leading_share(standardize=self.estimated_block > 0) > _DOMINANT_SHARE:
+            reasons.append("one direction dominates the covariance")
+        if min(sizes) < _FEW_SAMPLES:
+            reasons.append("the samples are few")
+        if reasons:
+            cautions.append(
+                f"The formula is rough here, because {' and '.join(reasons)}. "
+                'Confirm it with approach="simulation" (--approach simulation).'
+            )
+        null = replace(self, moments=replace(self.moments, signal=0.0, along=0.0))
+        if self.bend is not None and null.power(sizes, alpha) < alpha / 2:
+            cautions.append("l is short for data this wide, which costs the test power. Raise l.")
+        return cautions
 
     def _inflation(self, sizes: Sizes) -> float:
         """E S⁻² over (E S⁻¹)² for a Wishart block: the price of estimating M without a pair."""

@@ -1,7 +1,6 @@
 """The numbers that decide the power of a test based on dᵀMd, d the observed shift."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
@@ -46,10 +45,10 @@ class Known:
         total = self.cov.variances.sum() + k * direction @ image
         return self.under(mapped, float(trace), float(total))
 
-    @cached_property
-    def leading_share(self) -> float:
-        """About the share of tr R² that the largest eigenvalue of the correlation R holds."""
-        scale = 1 / np.sqrt(self.cov.variances)
+    def leading_share(self, standardize: bool) -> float:
+        """About the share of tr Σ², or of tr R², that the largest eigenvalue holds."""
+        variances = self.cov.variances
+        scale = 1 / np.sqrt(variances if standardize else np.full(self.cov.p, variances.max()))
         vector = np.random.default_rng(0).standard_normal(self.cov.p)
         for _ in range(6):
             vector = scale * self.cov.dot(scale * vector / np.linalg.norm(vector))

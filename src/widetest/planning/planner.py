@@ -13,7 +13,6 @@ from widetest.planning.checkpoint import Tally
 from widetest.planning.checks import choice, whole
 from widetest.planning.distributions import Distribution
 from widetest.planning.formulas import Formula, Sizes, formula_for
-from widetest.planning.moments import Known
 from widetest.planning.pilot import Estimated
 from widetest.planning.question import Question
 from widetest.planning.regression_formulas import exact_power, published_power
@@ -23,9 +22,6 @@ from widetest.problems.settings import seed_of
 from widetest.progress import progress
 
 APPROACHES = ("auto", "formula", "published", "simulation")
-
-_DOMINANT_SHARE = 0.25
-_FEW_SAMPLES = 15
 
 
 class Power(float):
@@ -192,19 +188,9 @@ class Planner:
                 f"The pilot puts the squared signal at {moments.signal:.3g}, with standard error "
                 f"{source.signal_error(moments):.2g}. The answer is no surer than that."
             )
-        if self.approach == "simulation" or self.question.is_regression:
-            return tuple(notes)
-        known = source.model() if isinstance(source, Estimated) else source
-        reasons = []
-        if isinstance(known, Known) and known.leading_share > _DOMINANT_SHARE:
-            reasons.append("one direction dominates the covariance")
-        if min(sizes) < _FEW_SAMPLES:
-            reasons.append("the samples are few")
-        if reasons:
-            notes.append(
-                f"The formula is rough here, because {' and '.join(reasons)}. "
-                'Confirm it with approach="simulation" (--approach simulation).'
-            )
+        if self.approach != "simulation" and source is not None and self.formula is not None:
+            known = source.model() if isinstance(source, Estimated) else source
+            notes += self.formula.cautions(known, sizes, self.options.alpha)
         return tuple(notes)
 
 

@@ -113,7 +113,9 @@ def _shape(values: Any, name: str) -> tuple[int, ...]:
 
 
 def _as_pilot(cov: Any) -> Any:
-    """A matrix that is not square can only be data. A square one is never taken for data."""
+    """Two matrices, or one that is not square, can only be data. A square one never is."""
+    if isinstance(cov, tuple) and [len(_shape(part, "cov")) for part in cov[:3]] == [2, 2]:
+        return Pilot(*cov)
     shape = _shape(cov, "cov")
     return Pilot(cov) if len(shape) == 2 and shape[0] != shape[1] else cov
 

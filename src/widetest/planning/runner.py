@@ -80,11 +80,15 @@ def _resolved(method: Any) -> Any:
     return method if callable(method) and not isinstance(method, type) else resolve_method(method)
 
 
+def _is_short(value: Any) -> bool:
+    return value is None or np.isscalar(value) or (isinstance(value, tuple) and len(value) < 9)
+
+
 def _label(method: Any) -> str:
     if callable(method):
         return getattr(method, "__name__", type(method).__name__)
     options = ", ".join(
-        f"{name}={value!r}" if value is None or np.isscalar(value) else f"{name}=…"
+        f"{name}={value}" if _is_short(value) else f"{name}=…"
         for name, value in changed_fields(method).items()
     )
     return f"{method.name}({options})" if options else method.name

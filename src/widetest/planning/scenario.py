@@ -91,9 +91,8 @@ class Population:
         if spread.size not in (1, len(self.sizes)) or spread.min() <= 0:
             raise InputError("spread must be one positive number, or one for each group.")
         self.spreads = np.broadcast_to(spread, len(self.sizes))
-        if scenario.design is None and (
-            np.ndim(scenario.covariates) or scenario.covariates or not scenario.intercept
-        ):
+        has_covariates = not np.isscalar(scenario.covariates) or scenario.covariates != 0
+        if scenario.design is None and (has_covariates or not scenario.intercept):
             raise InputError("covariates and intercept belong to a regression: set design too.")
 
     def check_size(self) -> None:
@@ -142,7 +141,7 @@ class RegressionPopulation(Population):
             raise InputError(f"intercept must be true or false, not {scenario.intercept!r}.")
         self.n, self.intercept = self.sizes[0], scenario.intercept
         self.covariates: Floats | None = None
-        if np.ndim(scenario.covariates):
+        if not np.isscalar(scenario.covariates):
             self.covariates = self._rows(scenario.covariates, "covariates", (1, 2))
         elif count := whole(scenario.covariates, "covariates", 0):
             self.covariates = self.constants.standard_normal((self.n, count))

@@ -68,6 +68,8 @@ def simulate(
     seed = None if rng is None else seed_of(rng)
     tallies: Tallies = {}
     if out is not None:
+        if not isinstance(out, str | os.PathLike):
+            raise InputError(f"out must be the path of a CSV file, not {out!r}.")
         settings = {
             item.name: checkpoint.fingerprint([item, labelled, options]) for item in scenarios
         }

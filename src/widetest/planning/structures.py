@@ -14,7 +14,7 @@ from widetest.planning.covariance import (
     Blocks,
     Covariance,
     Dense,
-    LowRank,
+    Factors,
     MovingAverage,
     Scaled,
 )
@@ -58,7 +58,7 @@ def _factor(
     matrix[np.arange(p), 3 * np.arange(p) // p] = number(group, "group") * shares[0]
     matrix[:, 3] = number(common, "common") * shares[1]
     total = 1 + np.sum(matrix**2, axis=1)
-    return LowRank(1 / total, matrix / np.sqrt(total)[:, None])
+    return Factors(1 / total, matrix / np.sqrt(total)[:, None])
 
 
 STRUCTURES: dict[str, Callable[..., Covariance]] = {
