@@ -12,9 +12,10 @@ from widetest.version import __version__
 
 _EXPORTS = {
     "capacity": "limits",
-    "errors": "InputError",
+    "errors": "InputError InputWarning",
     "io": "read_matrix read_samples read_sets",
-    "planning": "power sample_size simulate",
+    "planning": "Pilot Power Scenario power sample_size simulate",
+    "planning.level_check": "check_level",
     "problems": "Result cauchy_combination k_sample one_sample paired regression two_sample",
     "sets": "feature_sets",
 }

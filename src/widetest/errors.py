@@ -9,6 +9,10 @@ class InputError(ValueError):
     """Bad input. The message says what is wrong, where, and what to do."""
 
 
+class InputWarning(UserWarning):
+    """Part of the input was set aside or interpreted. The returned table's `attrs` say more."""
+
+
 class MissingExtraError(InputError, ImportError):
     """An optional dependency is not installed."""
 

@@ -1,8 +1,9 @@
 """One blocked pass over the data: centred rows, their Gram matrix, per-feature moments."""
 
-from collections.abc import Callable
+from collections import deque
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import reduce
+from functools import partial, reduce
 
 import numpy as np
 
@@ -60,31 +61,29 @@ def _fill(columns: Columns, span: slice, start: int, out: Floats, finish: Finish
     finish(Centred(residuals, means, columns.groups, place), out)
 
 
-def _buffer(columns: Columns, n_rows: int) -> Floats:
-    """Room for one block, laid out as the data are, so that copying runs along memory."""
-    values = getattr(columns.parts[0], "values", None)
+def _blocks(piece: Columns, whole: slice, n_rows: int, finish: Finish) -> Iterator[Floats]:
+    """Each finished block in turn, in one buffer laid out as the data are, for quick copying."""
+    values = getattr(piece.parts[0], "values", None)
     by_column = isinstance(values, np.ndarray) and values.strides[0] < values.strides[1]
-    width = min(columns.block_width, columns.shape[1])
-    return np.empty((n_rows, width), order="F" if by_column else "C")
+    width = min(piece.block_width, piece.shape[1])
+    buffer = np.empty((n_rows, width), order="F" if by_column else "C")
+    for span in piece.spans():
+        block = buffer[:, : span.stop - span.start]
+        _fill(piece, span, whole.start, block, finish)
+        yield block
+
+
+@np.errstate(invalid="ignore", over="ignore")
+def _gram_of_piece(n_rows: int, finish: Finish, piece: Columns, whole: slice) -> Floats:
+    return reduce(_add, (block @ block.T for block in _blocks(piece, whole, n_rows, finish)))
 
 
 def finished_gram(columns: Columns, n_rows: int, finish: Finish) -> Floats:
     """The Gram matrix of the `n_rows` rows that `finish` makes of the centred data."""
     check_square(columns.shape[0])
 
-    @np.errstate(invalid="ignore", over="ignore")
-    def of_piece(piece: Columns, whole: slice) -> Floats:
-        buffer = _buffer(piece, n_rows)
-
-        def of_block(span: slice) -> Floats:
-            block = buffer[:, : span.stop - span.start]
-            _fill(piece, span, whole.start, block, finish)
-            return block @ block.T
-
-        return reduce(_add, map(of_block, piece.spans()))
-
     with np.errstate(invalid="ignore", over="ignore"):
-        gram = reduce(_add, columns.map_pieces(of_piece))
+        gram = reduce(_add, columns.map_pieces(partial(_gram_of_piece, n_rows, finish)))
         _check_finite(gram.trace())
     return gram
 
@@ -97,7 +96,7 @@ def finished_rows(columns: Columns, n_rows: int, finish: Finish) -> Floats:
     rows = np.empty((n_rows, columns.shape[1]))
     for span in columns.spans():
         _fill(columns, span, 0, rows[:, span], finish)
-    _check_finite(np.vdot(rows, rows))
+    _check_finite(float(np.vdot(rows, rows)))
     return rows
 
 
@@ -105,24 +104,24 @@ def per_feature(columns: Columns, function: Callable[[Centred], Floats]) -> Floa
     """`function` of each centred block, joined along the last axis."""
 
     def of_piece(piece: Columns, whole: slice) -> Floats:
-        buffer = _buffer(piece, piece.shape[0])
         answers: list[Floats] = []
-        for span in piece.spans():
-            block = buffer[:, : span.stop - span.start]
-            _fill(piece, span, whole.start, block, lambda part, _: answers.append(function(part)))
+        blocks = _blocks(
+            piece, whole, piece.shape[0], lambda part, _: answers.append(function(part))
+        )
+        deque(blocks, maxlen=0)
         return np.concatenate(answers, axis=-1)
 
     return np.concatenate(list(columns.map_pieces(of_piece)), axis=-1)
 
 
+@np.errstate(invalid="ignore", over="ignore")
+def _row_squares(piece: Columns, _: slice) -> Floats:
+    return reduce(_add, (np.vecdot(block, block) for _, block in piece.blocks()))
+
+
 def row_norms(columns: Columns) -> Floats:
     """The length of each row."""
-
-    @np.errstate(invalid="ignore", over="ignore")
-    def of_piece(piece: Columns, _: slice) -> Floats:
-        return reduce(_add, (np.vecdot(block, block) for _, block in piece.blocks()))
-
-    squares = reduce(_add, columns.map_pieces(of_piece))
+    squares = reduce(_add, columns.map_pieces(_row_squares))
     _check_finite(squares.sum())
     return np.sqrt(squares)
 

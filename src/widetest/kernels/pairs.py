@@ -136,7 +136,7 @@ class FactoredKernel(Kernel):
     @property
     def norm(self) -> float:
         inner = self.factor.T @ self.factor * self.weights
-        return float(np.sqrt(max(np.vdot(inner, inner.T) - self.diagonal @ self.diagonal, 0)))
+        return max(float(np.vdot(inner, inner.T) - self.diagonal @ self.diagonal), 0) ** 0.5
 
 
 def kernel_of_rows(rows: Floats) -> Kernel:

@@ -141,7 +141,7 @@ def _thresholded(residuals: Floats, threshold: float) -> Floats:
 
 def _known_precision(given: Any, features: Features) -> Any:
     sparse = hasattr(given, "tocsr")
-    matrix = given.tocsr().astype(np.float64) if sparse else finite_array(given, "precision")
+    matrix: Any = given.tocsr().astype(np.float64) if sparse else finite_array(given, "precision")
     if sparse:
         finite_array(matrix.data, "precision")
     if hasattr(given, "columns") and hasattr(given, "index"):

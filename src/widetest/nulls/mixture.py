@@ -49,7 +49,9 @@ class _Mixture:
             s = step
         return s, s / sqrt(curve)
 
-    def integrand(self, s: float, width: float, bend: float, u: Floats) -> tuple[Floats, Floats]:
+    def integrand(
+        self, s: float, width: float, bend: float, u: np.ndarray
+    ) -> tuple[Floats, Floats]:
         """Its imaginary part and its modulus at s + width·(bend(cosh u − 1) + i sinh u)."""
         sinh, cosh = np.sinh(u), np.cosh(u)
         shift = width * (bend * (cosh - 1) + 1j * sinh)
@@ -72,7 +74,9 @@ class _Mixture:
         fine = coarse = -0.5
         count = 2 * round(2 / step)
         for start in range(0, round(REACH / step), count):
-            values, moduli = self.integrand(s, width, bend, step * np.arange(start, start + count))
+            values, moduli = self.integrand(
+                s, width, bend, step * np.arange(start, start + count, 1.0)
+            )
             small = moduli < NEGLIGIBLE
             stop = int(small.argmax()) if small.any() else count
             if not moduli[:stop].max(initial=0) < 1e4:

@@ -13,9 +13,9 @@ def _spread_back(order: Ints, tied: np.ndarray) -> Ints:
     tied = tied.reshape(len(rows), -1)
     counts = np.empty(rows.shape, dtype=np.int32)
     descending = np.arange(total, 0, -1, dtype=np.int32)
-    for row, places, ties, any_tie in zip(counts, rows, tied, tied.any(axis=1), strict=True):
+    for row, places, ties in zip(counts, rows, tied, strict=True):
         ranked = descending
-        if any_tie:
+        if ties.any():
             ranked = descending.copy()
             ranked[1:][ties] = total
             np.minimum.accumulate(ranked, out=ranked)

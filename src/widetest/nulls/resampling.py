@@ -29,6 +29,11 @@ class Tally:
     """The values (components, draws) of the first draws, from the observed one on."""
     feature_counts: Ints | None = None
 
+    @property
+    def by_strength(self) -> Ints:
+        """The components, from the one with most evidence."""
+        return np.lexsort((-self.strengths, self.component_counts))
+
 
 def evaluated(statistic: Statistic, draws: Draws) -> Iterator[Floats]:
     with progress("Resampling", draws.total) as advance:

@@ -36,16 +36,20 @@ class DeepTail:
     upper_bound: bool = False
 
 
+def near_floor(draws: Draws, tally: Tally) -> bool:
+    return not draws.exact and tally.count <= NEAR_FLOOR
+
+
 def deep_tail(statistic: Statistic, draws: Draws, tally: Tally) -> DeepTail | None:
     """A better p-value than the tally's, if that is near its floor and there is one.
 
     With several components it is a Bonferroni bound. Following only the strongest few keeps it one.
     """
-    if draws.exact or tally.count > NEAR_FLOOR:
+    if not near_floor(draws, tally):
         return None
     rng = np.random.default_rng([draws.seed, 2])
     scales = statistic.scales
-    order = np.lexsort((-tally.strengths, tally.component_counts))[:COMPONENTS_FOLLOWED]
+    order = tally.by_strength[:COMPONENTS_FOLLOWED]
     tails = [
         split(statistic.component(c), draws.scheme, tally.observed[c], scales[c], rng)
         for c in order
@@ -97,7 +101,7 @@ def split(
     # Descendants of one first draw share their luck, so the spread of families gives the error.
     shares = np.bincount(families[survivors]) / len(survivors)
     variance = max(float(shares @ shares) - 1 / POPULATION, 1 / len(survivors))
-    return DeepTail(max(log_share, -scheme.log_count), sqrt(variance), level < target)
+    return DeepTail(max(log_share, -scheme.log_count), sqrt(variance), bool(level < target))
 
 
 def _wander(

@@ -60,7 +60,7 @@ def for_resampling(layout: Layout) -> Layout:
             "Shuffling labels cannot test a contrast whose coefficients do not sum to zero. Use "
             'method="normal-reference", with its own calibration.'
         )
-    used = layout.contrast.any(axis=0)
+    used = np.abs(layout.contrast).sum(axis=0) > 0
     parts = tuple(rows for rows, keep in zip(layout.parts, used, strict=True) if keep)
     levels = tuple(level for level, keep in zip(layout.levels, used, strict=True) if keep)
     if ignored := [level for level in layout.levels if level not in levels]:

@@ -234,7 +234,7 @@ def layout_of(
                 "Choose two (--levels)."
             )
         name = f"the group ({levels[0]} or {levels[1]})"
-        outcome = Outcome(name, 1.0 - codes, covariates, levels=levels[::-1])
+        outcome = Outcome(name, np.where(codes == 0, 1.0, 0.0), covariates, levels=levels[::-1])
         return _regression(rows, _features(table), outcome).noting(*notes)
     parts = tuple(rows.take(np.flatnonzero(codes == code)) for code in range(len(levels)))
     return _grouped(parts, _features(table), found, contrast).noting(*notes)

@@ -55,7 +55,8 @@ def _residuals(values: Floats, basis: Floats) -> Floats:
 def _basis(outcome: Outcome) -> tuple[Floats, list[str]]:
     n = len(outcome.response)
     basis = np.full((n, int(outcome.intercept)), n**-0.5)
-    notes, redundant = [], []
+    notes: list[str] = []
+    redundant = []
     for name, column in () if outcome.covariates is None else outcome.covariates.items():
         rank = basis.shape[1]
         for values in _coded(column.infer_objects(), str(name), notes):

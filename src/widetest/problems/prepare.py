@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from widetest.errors import InputError, counted, listing
 from widetest.kernels.columns import Columns, NonFiniteError
 from widetest.kernels.screening import screen
 from widetest.kernels.sources import Stack
-from widetest.methods.base import RESAMPLE, Calibration, Design, Method
+from widetest.methods.base import RESAMPLE, Calibration, Design, Method, Profile
 from widetest.methods.groups import Groups
 from widetest.methods.registry import all_methods, resolve_method
 from widetest.methods.regression import Regression
@@ -40,7 +41,7 @@ class Problem:
     calibration: Calibration
     data: Groups | Regression
 
-    @property
+    @cached_property
     def draws(self) -> Draws:
         return Draws(self.data.scheme, self.settings.n_resamples, self.settings.seed)
 
@@ -109,13 +110,14 @@ def _design(layout: Layout) -> Design:
     return "two" if len(layout.parts) == 2 and layout.contrast is None else "k"
 
 
+def designs_of(profile: Profile) -> tuple[Design, ...]:
+    """The default method also serves a logistic response, which `prepare` routes for it."""
+    return (*profile.designs, "logistic") if profile.name == "adaptive" else profile.designs
+
+
 def _check_design(method: Method, design: Design) -> None:
     if design not in method.profile.designs:
-        fitting = [
-            cls.profile.name
-            for cls in all_methods()
-            if design in cls.profile.designs or cls.profile.name == "adaptive"
-        ]
+        fitting = [cls.profile.name for cls in all_methods() if design in designs_of(cls.profile)]
         own = listing(DESIGN_WORDS[own] for own in method.profile.designs)
         raise InputError(
             f"{method.name} does not fit {DESIGN_WORDS[design]}; it is for {own}. "

@@ -25,17 +25,30 @@ def solve(problem: Problem) -> Result:
         answer["components"] = {problem.method.name: answer["pvalue"]}
     answer["notes"] = (*layout.notes, *answer["notes"])
     answer["details"] = plain(answer["details"])
-    return Result(
-        method=asked.name,
-        calibration=problem.calibration,
-        n_samples=problem.data.n,
-        n_features=problem.data.p,
-        design=layout.kind,
-        hypothesis=layout.hypothesis,
-        group_sizes=_group_sizes(problem),
-        options=dict(vars(asked)),
-        **answer,
-    )
+    return Result(**(about(problem) | answer))
+
+
+def about(problem: Problem) -> dict[str, Any]:
+    """What was tested and how: the fields that a result and a table's `attrs` share."""
+    asked = problem.settings.method
+    facts = {
+        "method": asked.name,
+        "options": plain(vars(asked)),
+        "calibration": problem.calibration,
+        "design": problem.layout.kind,
+        "hypothesis": problem.layout.hypothesis,
+        "n_samples": problem.data.n,
+        "n_features": problem.data.p,
+        "group_sizes": _group_sizes(problem),
+    }
+    if problem.calibration == "asymptotic":
+        return facts | {"n_resamples": None, "exact": None, "seed": None}
+    draws = problem.draws
+    return facts | {
+        "n_resamples": draws.total - (not draws.exact),
+        "exact": draws.exact,
+        "seed": None if draws.exact else draws.seed,
+    }
 
 
 def _group_sizes(problem: Problem) -> dict[str, int]:
@@ -84,7 +97,6 @@ def _resampled(problem: Problem) -> dict[str, Any]:
     alpha, deep = method.decision_level, None
     if alpha is None:
         counts = tally(statistic, draws, method.profile.breaks_ties)
-        used = draws.total - (not draws.exact)
         deep = deep_tail(statistic, draws, counts) if problem.settings.precise else None
         notes += _floor_notes(counts, draws.exact, deep, problem.settings.precise)
     else:
@@ -96,20 +108,18 @@ def _resampled(problem: Problem) -> dict[str, Any]:
             "or rough."
         )
     pvalue = counts.count / counts.total
-    exact = draws.exact and alpha is None
     answer: dict[str, Any] = {
         "statistic": float(counts.observed[0]),
         "pvalue": pvalue,
         "log10_pvalue": log10(pvalue),
         "notes": notes,
         "details": details,
-        "n_resamples": used,
-        "exact": exact,
-        "standard_error": 0.0 if exact else sqrt(pvalue * (1 - pvalue) / counts.total),
+        "standard_error": 0.0 if draws.exact else sqrt(pvalue * (1 - pvalue) / counts.total),
         "resampled_pvalue": pvalue,
-        "seed": None if draws.exact else draws.seed,
         "_null": counts.sample[:, :PLOTTED_DRAWS].copy(),
     }
+    if alpha is not None:
+        answer |= {"n_resamples": used, "exact": False}
     if statistic.components:
         shares = (counts.component_counts / counts.total).tolist()
         answer["components"] = dict(zip(statistic.components, shares, strict=True))

@@ -1,0 +1,33 @@
+"""The flags that say where batches run."""
+
+from collections.abc import Callable
+from functools import wraps
+from typing import Any
+
+import click
+
+from widetest.errors import InputError
+
+
+def worker_options(command: Callable[..., Any]) -> Callable[..., Any]:
+    """Add --workers and --scheduler, passed as `workers`: a count, a Dask client or None."""
+
+    @click.option(
+        "--workers",
+        type=click.IntRange(min=1),
+        metavar="N",
+        help="Processes on this machine. Results do not depend on it.  [default: 1]",
+    )
+    @click.option("--scheduler", metavar="ADDRESS", help="Run on the Dask cluster at this address.")
+    @wraps(command)
+    def bundled(workers: int | None, scheduler: str | None, **given: Any) -> Any:
+        if scheduler is None:
+            return command(workers=workers, **given)
+        if workers is not None:
+            raise InputError("Give --workers or --scheduler, not both.")
+        from widetest.parallel import connect
+
+        with connect(scheduler) as client:
+            return command(workers=client, **given)
+
+    return bundled
