@@ -71,8 +71,8 @@ def _level(name: str, found: list[str], column: str) -> str:
     at = find_name(name, found, "group")
     if at is None:
         raise InputError(
-            f"{column} has no group {name!r}. "
-            f"Give --levels some of: {listing(map(repr, found), 20)}."
+            f"There is no group {name!r} in column {column!r}. "
+            f"Give --levels some of: {listing(map(repr, found), 20) or 'it is empty'}."
         )
     return found[at]
 
@@ -92,7 +92,7 @@ def check_sizes(labels: Labels, levels: list[str]) -> Counter[str]:
         if 2 * len(single) > len(levels) > 4:
             remedy = "If the column is a measurement, use --response."
         raise InputError(
-            f"{labels.place(labels.cells.index(single[0]))}: {labels.name} has "
+            f"{labels.place(labels.cells.index(single[0]))}: column {labels.name!r} has "
             f"{counted(len(single), 'group')} of a single sample: {listing(map(repr, single))}. "
             + remedy
         )

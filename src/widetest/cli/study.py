@@ -64,7 +64,20 @@ def load_study(options: DataOptions, need_design: bool = True) -> Study:
     sheet = _sample_sheet(options)
     if sheet and sheet.role and not (options.group or options.response or options.null):
         options = _with_cls_design(options, sheet)
-    matrix = load_matrix(options.data, _data_reading(options, sheet))
+    notes = list(sheet.notes) if sheet else []
+    matrix = None
+    try:
+        matrix = load_matrix(options.data, _data_reading(options, sheet))
+        return replace(_aligned(options, matrix, sheet, notes, need_design), null=null)
+    except InputError:
+        # How the files were read may be the cause.
+        print_notes((matrix.source.notes if matrix else []) + notes)
+        raise
+
+
+def _aligned(
+    options: DataOptions, matrix: Matrix, sheet: Sheet | None, notes: list[str], need_design: bool
+) -> Study:
     count, width = matrix.values.shape
     told = [
         f"Read {matrix.source.name}: {counted(count, 'sample')} and {counted(width, 'feature')}; "
@@ -76,7 +89,7 @@ def load_study(options: DataOptions, need_design: bool = True) -> Study:
         told += joined
     roles = _find_roles(options, columns, matrix, sheet)
     _check_design(options, columns + matrix.block.side, need_design)
-    chosen, notes = Selection(matrix, roles, told), list(sheet.notes) if sheet else []
+    chosen = Selection(matrix, roles, told)
     levels = select_samples(chosen, options, notes)
     settle_values(chosen, options)
     matrix = chosen.matrix
@@ -93,7 +106,7 @@ def load_study(options: DataOptions, need_design: bool = True) -> Study:
         told.append(f"Null value: {options.null}.")
     question = _question(options, chosen.roles, levels)
     notes = matrix.source.notes + notes
-    return Study(x, question, told, notes, null=null, family=options.family, **design)
+    return Study(x, question, told, notes, family=options.family, **design)
 
 
 def _check_flags(options: DataOptions) -> None:
@@ -148,7 +161,7 @@ def _asked(options: DataOptions) -> dict[str, str]:
 
 
 def _sample_sheet(options: DataOptions) -> Sheet | None:
-    if options.samples is None:
+    if options.samples is None or (options.samples == options.data and not options.samples_sheet):
         return None
     reading = Reading(
         sheet=options.samples_sheet,
@@ -204,8 +217,8 @@ def _find_roles(
                 else ""
             )
             raise InputError(
-                f"{role.split()[0]}: there is no column {name!r} in {files} "
-                f"({matrix.orientation}). {offer}Check the name, and --samples."
+                f"{role.split()[0]}: there is no column {name!r} in {files}, "
+                f"read with {matrix.orientation}. {offer}Check the name, and --samples."
             )
         if twice := [other for other, labels in roles.items() if labels is lines[at]]:
             raise InputError(f"{twice[0]} and {role} name the same column. Use it once.")

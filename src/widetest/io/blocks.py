@@ -156,14 +156,17 @@ def labels_of(name: object, values: "pd.Series | pd.Index", where: str) -> Label
     def text(value: Any) -> str:
         if isinstance(value, float):
             return number_label(value)
-        if value is None or value is pd.NA or value is pd.NaT:
-            return ""
         return tidy(value.decode(errors="replace") if isinstance(value, bytes) else str(value))
 
     heading = "" if name is None else tidy(str(name))
+    try:
+        codes, distinct = pd.factorize(values)
+    except (TypeError, NotImplementedError):  # Cells that are themselves lists.
+        codes, distinct = pd.factorize(values.astype(str))
+    texts = np.array([*map(text, distinct.tolist()), ""], dtype=object)  # Missing is code -1.
     return Labels(
         heading,
-        list(map(text, values.tolist())),
+        texts[codes].tolist(),
         lambda at: f"{where}, row {at + 1}, column {heading!r}",
         decimal=".",
     )

@@ -34,7 +34,7 @@ def table_block(grid: Grid, reading: Reading) -> Block:
         block = cut_block(grid, [0], range(6))
         return replace(block, layout=("columns", "featureCounts format"))
     label_rows = [0, *_label_rows(grid, body, reading)] if headed else []
-    data = grid.take(sorted(set(range(len(grid))) - set(label_rows)))
+    data = grid.skip(label_rows)
     if not len(data):
         raise no_numbers(grid)
     label_columns = _label_columns(data, header, headed, reading)
@@ -61,7 +61,7 @@ def cut_block(
     """Read a squared grid whose labels are known. The first label row is the header."""
     above = {row: grid.cells(row) for row in label_rows}
     header = above[label_rows[0]] if above else [""] * grid.width(0)
-    data = grid.take(row for row in range(len(grid)) if row not in above)
+    data = grid.skip(above)
     numeric, beside = data.without(label_columns)
     columns = [column for column in range(len(header)) if column not in beside]
     if not columns:
@@ -121,12 +121,12 @@ def _label_rows(grid: Grid, body: Body, reading: Reading) -> list[int]:
                 found.add(row)
             elif len(words) > 1 and all(map(is_text, words)) and not any(map(is_decorated, words)):
                 # One word all along a named row, such as "failed", stands for lost numbers.
-                if len(set(words)) > 1 or (row == 1 and not cells[0]):
+                if len(set(words)) > 1 or (row <= 3 and not cells[0]):
                     found.add(row)
             elif not known and (misses := misses + 1) > 2:
                 break
     if reading.asked and 0 in body.text_columns:
-        names = grid.tidied(row[: row.find(grid.separator)] for row in grid.rows)
+        names = grid.tidied([row[: row.find(grid.separator)] for row in grid.rows])
         found |= {
             row
             for row, name in enumerate(names)
@@ -150,24 +150,24 @@ def _label_columns(data: Grid, header: list[str], headed: bool, reading: Reading
     if reading.asked:
         suspects |= {column for column, name in enumerate(header) if fold(name) in reading.asked}
     labels: list[int] = []
-    for column, cells in data.without(suspects)[1].items():
+    for column, cells in (
+        data.take(spread(list(range(len(data))), 2000)).without(suspects)[1].items()
+    ):
         name = fold(header[column])
-        sample = list(spread(cells, 2000))
-        present = [cell for cell in sample if not is_missing(cell)]
+        present = [cell for cell in cells if not is_missing(cell)]
         texts = [cell for cell in present if is_text(cell)]
-        leading = column == len(labels)
+        plain = sum(not is_decorated(text) for text in texts)
         if name in reading.kept:
             continue
         if name in known or name in reading.asked:
-            is_label = any(map(is_text, cells)) or (name in NAMES and _are_codes(present))
-        elif leading:
-            is_label = bool(texts) and 2 * len(texts) >= len(present)
+            is_label = bool(texts) or (name in NAMES and _are_codes(present))
+        elif column == len(labels):
+            is_label = plain >= (0.8 if column else 0.5) * len(present) > 0
         else:
-            plain = sum(not is_decorated(text) for text in texts)
             is_label = plain > 0.9 * len(present) > 0 and (column in edges or len(set(texts)) > 1)
         if column == 0 and not is_label:
             is_label = not any(cells) and not name
-            is_label = is_label or _numbers_name_rows(data, cells, header, headed, reading)
+            is_label = is_label or _numbers_name_rows(data, header, headed, reading)
         if is_label:
             labels.append(column)
     return labels
@@ -177,15 +177,14 @@ def _are_codes(cells: Iterable[str]) -> bool:
     return all(is_whole(cell.lstrip("-").removesuffix(".0")) for cell in cells)
 
 
-def _numbers_name_rows(
-    data: Grid, cells: list[str], header: list[str], headed: bool, reading: Reading
-) -> bool:
+def _numbers_name_rows(data: Grid, header: list[str], headed: bool, reading: Reading) -> bool:
     """Whether a first column without text holds names such as 007, NA or Entrez numbers."""
     heading = fold(header[0])
     if len(header) == 1 or heading in reading.asked:
         return False
     if headed and (not heading or heading in NAMES):
         return True
+    cells = data.without([0])[1][0]
     if len(cells) < 4 or len(set(cells)) < len(cells) or not all(map(is_whole, cells)):
         return False
     others = [cell for cell in data.cells(len(data) // 2, WINDOW)[1:] if is_number(cell)]

@@ -43,15 +43,27 @@ class Grid:
         return self.source.name + (f", sheet {self.sheet!r}" if self.sheet else "")
 
     def take(self, rows: Iterable[int]) -> Self:
+        if isinstance(rows, range):
+            span = slice(rows.start, rows.stop)
+            return replace(self, rows=self.rows[span], lines=self.lines[span])
         kept = list(rows)
         return replace(
             self, rows=[self.rows[at] for at in kept], lines=[self.lines[at] for at in kept]
         )
 
+    def skip(self, rows: Iterable[int]) -> Self:
+        kept = self.take(range(len(self)))
+        for row in sorted(set(rows), reverse=True):
+            del kept.rows[row], kept.lines[row]
+        return kept
+
     def cells(self, row: int, most: int | None = None) -> list[str]:
         return self.tidied(self.rows[row].split(self.separator, most or -1)[:most])
 
-    def tidied(self, cells: Iterable[str]) -> list[str]:
+    def tidied(self, cells: list[str]) -> list[str]:
+        together = "".join(cells)
+        if together.isascii() and together.isprintable():
+            return list(map(str.strip, cells))
         return [tidy(cell.replace(STAND_IN, self.separator)) for cell in cells]
 
     def width(self, row: int) -> int:
@@ -75,9 +87,9 @@ class Grid:
     def squared(self, width: int, expected: str) -> Self:
         """The same rows with exactly `width` cells each; `expected` says where that comes from."""
         self.source.check_cells(len(self) * width)
-        rows = list(self.rows)
+        rows, separator = list(self.rows), self.separator
         for at, row in enumerate(rows):
-            extra = row.count(self.separator) + 1 - width
+            extra = row.count(separator) + 1 - width
             if extra == 0:
                 continue
             if extra < 0 or extra > self.padding(at):
@@ -91,31 +103,30 @@ class Grid:
                     f"{self.place(at)}: expected {width:,} cells ({expected}), "
                     f"found {found:,}. {cause}"
                 )
-            rows[at] = row.rsplit(self.separator, extra)[0]
+            rows[at] = row.rsplit(separator, extra)[0]
         return replace(self, rows=rows)
 
     def without(self, columns: Iterable[int]) -> tuple[Self, dict[int, list[str]]]:
         """Take columns out of a squared grid, splitting no more of each row than that needs."""
-        separator, width, taken = self.separator, self.width(0), sorted(columns)
-        front = [column for column in taken if 2 * column < width]
-        back = [column - width for column in taken[len(front) :]]
+        separator, taken = self.separator, set(columns)
         rows, found = self.rows, {}
-        for group in (back, front):
-            if not group:
-                continue
-            if group is back:
-                parts = [row.rsplit(separator, -group[0]) for row in rows]
+        left, right = 0, self.width(0) - 1
+        while left in taken and left < min(right, 8):
+            cuts = [row.find(separator) for row in rows]
+            found[left] = [row[:cut] for row, cut in zip(rows, cuts, strict=True)]
+            rows = [row[cut + 1 :] for row, cut in zip(rows, cuts, strict=True)]
+            left += 1
+        if inner := sorted(column - left for column in taken if column >= left):
+            count = right - left + 1
+            if inner[-1] < count - inner[0]:
+                parts, shift = [row.split(separator, inner[-1] + 1) for row in rows], 0
             else:
-                parts = [row.split(separator, group[-1] + 1) for row in rows]
-            for column in group:
-                found[column % width] = self.tidied(cells[column] for cells in parts)
-            gone = {column % len(parts[0]) for column in group}
-            if group is front and len(gone) == group[-1] + 1 < len(parts[0]):
-                rows = [cells[-1] for cells in parts]
-            else:
-                kept = [at for at in range(len(parts[0])) if at not in gone]
-                rows = [separator.join([cells[at] for at in kept]) for cells in parts]
-        return replace(self, rows=rows), dict(sorted(found.items()))
+                parts = [row.rsplit(separator, count - inner[0]) for row in rows]
+                shift = count - len(parts[0])
+            found |= {left + at: [cells[at - shift] for cells in parts] for at in inner}
+            kept = sorted(set(range(len(parts[0]))) - {at - shift for at in inner})
+            rows = [separator.join([cells[at] for at in kept]) for cells in parts]
+        return replace(self, rows=rows), {at: self.tidied(cells) for at, cells in found.items()}
 
     def numbers(self) -> tuple[Floats, dict[int, tuple[int, str]]]:
         """The values of a squared grid, and the first row and text of each column that has text."""
@@ -172,20 +183,12 @@ def text_grid(
         separator = hint[1] if hint else sniff_separator(lines)
     separator = named_separator(separator)
     joint = "\t" if separator == SPACES else separator
-    rows, numbers, at = [], [], 0
-    while at < len(lines):
-        row, used = lines[at], 1
-        if separator == SPACES:
-            row = _spaced_row(row)
-        elif '"' in row:
-            row, used = _unquoted_row(lines, at, separator)
-        if row.lstrip(joint + " \t\xa0\ufeff"):
-            rows.append(row)
-            numbers.append(at + 1)
-        at += used
-    if not rows:
+    rows = list(map(_spaced_row, lines)) if separator == SPACES else _unquoted(lines, separator)
+    blank = joint + " \t\xa0\ufeff"
+    numbers = [number for number, row in enumerate(rows, 1) if row.lstrip(blank)]
+    if not numbers:
         raise InputError(f"{source.name} is empty apart from blank lines. Export it again.")
-    return Grid(source, rows, numbers, joint, decimal)
+    return Grid(source, [rows[number - 1] for number in numbers], numbers, joint, decimal)
 
 
 def join_cells(cells: Sequence[str], separator: str) -> str:
@@ -196,10 +199,23 @@ def join_cells(cells: Sequence[str], separator: str) -> str:
 
 
 def _spaced_row(line: str) -> str:
+    if line.startswith("# "):  # The mark is not a cell of the header that numpy.savetxt writes.
+        line = "#" + line[1:].lstrip()
     if '"' not in line:
         return "\t".join(line.split())
     cells = [bare or quoted.replace('""', '"') for quoted, bare in _SPACED_CELL.findall(line)]
     return join_cells(cells, "\t")
+
+
+def _unquoted(lines: list[str], separator: str) -> list[str]:
+    """A row for each line. A cell with line breaks leaves the lines that it runs into blank."""
+    rows, done = list(lines), 0
+    for at in [at for at, line in enumerate(lines) if '"' in line]:
+        if at >= done:
+            row, used = _unquoted_row(lines, at, separator)
+            done = at + used
+            rows[at:done] = [row] + [""] * (used - 1)
+    return rows
 
 
 def _unquoted_row(lines: list[str], at: int, separator: str) -> tuple[str, int]:

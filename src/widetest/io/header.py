@@ -11,7 +11,7 @@ from widetest.io.grid import Grid
 from widetest.io.names import fold
 from widetest.io.numbers import is_counter, is_number, is_text, is_whole, to_number
 from widetest.io.separators import is_comment, spread
-from widetest.io.vocabulary import FEATURE_NAMES, HEADINGS, SAMPLE_NAMES
+from widetest.io.vocabulary import FEATURE_NAMES, HEADINGS, NAMES, SAMPLE_NAMES
 
 # A row shows its nature in this many cells.
 WINDOW = 500
@@ -44,18 +44,20 @@ def usual_width(grid: Grid) -> int:
 
 def without_remarks(grid: Grid) -> Grid:
     """Drop comment lines, and the footnotes below the table."""
-    marked = [at for at, row in enumerate(grid.rows) if is_comment(row[:20])]
+    marked = [at for at, row in enumerate(grid.rows) if is_comment(row)]
     if 0 < len(marked) < len(grid):
-        plain = grid.take(sorted(set(range(len(grid))) - set(marked)))
+        plain = grid.skip(marked)
         width = usual_width(plain)
         filled = max(sum(map(bool, plain.cells(at, WINDOW))) for at in (0, len(plain) // 2, -1))
         # A line as wide as the table is a header such as "#OTU ID", or a sample such as "#12".
         comments = {
             at
             for at in marked
-            if grid.width(at) < width or 2 * sum(map(bool, grid.cells(at, WINDOW))) <= filled
+            if grid.width(at) - grid.padding(at) > width
+            or grid.width(at) < width - _could_be_r_header(grid, at)
+            or 2 * sum(map(bool, grid.cells(at, WINDOW))) <= filled
         }
-        grid = grid.take(at for at in range(len(grid)) if at not in comments)
+        grid = grid.skip(comments)
     end = len(grid)
     while end > 2 and _is_footnote(grid, end - 1):
         end -= 1
@@ -63,6 +65,10 @@ def without_remarks(grid: Grid) -> Grid:
         return grid
     note_skipped(grid, range(end, len(grid)), "below")
     return grid.take(range(end))
+
+
+def _could_be_r_header(grid: Grid, row: int) -> bool:
+    return row == 0 and grid.width(0) > 1 and grid.rows[0][1:2].isdigit()
 
 
 def _is_footnote(grid: Grid, row: int) -> bool:
@@ -74,7 +80,7 @@ def note_skipped(grid: Grid, rows: range | list[int], side: str) -> None:
     shown = [
         f"{grid.line(at)} ({' '.join(grid.cells(at, 8)).strip()[:40]!r})"
         for at in rows
-        if not is_comment(grid.rows[at][:20])
+        if not is_comment(grid.rows[at])
     ]
     if shown:
         grid.source.note(f"skipped {side} the table: {listing(shown, 3)}.")
@@ -109,7 +115,7 @@ def find_header(grid: Grid, body: Body, reading: Reading) -> tuple[Grid, bool]:
             continue
         if body.is_wordy(cells):
             wordy[first] = cells
-        elif wordy or sum(map(bool, cells)) > 2 or not _header_follows(grid, body, first):
+        elif wordy or not _is_detail(grid, body, first):
             break
     if wordy and reading.header is not False:
         header = max(wordy, key=lambda at: _merit(wordy[at], body, reading))
@@ -118,11 +124,14 @@ def find_header(grid: Grid, body: Body, reading: Reading) -> tuple[Grid, bool]:
             at
             for at in wordy
             if at < header
+            and grid.lines[header] - grid.lines[at] == header - at
             and grid.width(at) == grid.width(header)
             and len(body.values(wordy[at])) == len(body.values(wordy[header])) > 1
-            and not is_comment(grid.rows[at][:20])
+            and not is_comment(grid.rows[at])
         ]
         note_skipped(grid, [at for at in range(header) if at not in above], "above")
+        if not above:
+            return grid.take(range(header, len(grid))), True
         return grid.take([header, *above, *range(header + 1, len(grid))]), True
     headed = reading.header
     if headed is None:
@@ -140,13 +149,20 @@ def find_header(grid: Grid, body: Body, reading: Reading) -> tuple[Grid, bool]:
     return grid.take(range(first, len(grid))), headed
 
 
-def _header_follows(grid: Grid, body: Body, row: int) -> bool:
-    """Whether a line such as "Samples,12" above a narrow table is only a title."""
-    following = (grid.cells(at, WINDOW) for at in range(row + 1, min(row + 8, len(grid) - 1)))
-    return any(
-        body.is_wordy(cells) and any(fold(cell) in HEADINGS for cell in cells[:1])
-        for cells in following
-    )
+def _is_detail(grid: Grid, body: Body, row: int) -> bool:
+    """Whether a line such as "Samples,12" is a detail of the export, with the header to come."""
+    cells = grid.cells(row, WINDOW)
+    filled = sum(map(bool, cells))
+    short = filled < body.filled
+    if not is_text(cells[0]) or (filled > 2 and not short):
+        return False
+    for later in range(row + 1, min(row + 8, len(grid) - 1)):
+        others = grid.cells(later, WINDOW)
+        if body.is_full(others) and body.is_wordy(others):
+            return short or fold(others[0]) in NAMES
+        if short and sum(map(bool, others)) >= body.filled:
+            break
+    return False
 
 
 def _merit(cells: list[str], body: Body, reading: Reading) -> tuple[bool, bool, int, bool]:
@@ -192,7 +208,7 @@ def _numbers_are_names(grid: Grid, row: int, body: Body, reading: Reading) -> bo
     if whole and len(names) >= 3 and is_counter(names) and (len(names) > 4 or not counts):
         grid.source.note(f"{grid.line(row)} numbers the columns. If it is data, give --no-header.")
         return True
-    if _is_ordered(names) or (whole and len(names) >= 4 and _stands_out(names, body, counts)):
+    if _is_ordered(names) or (whole and len(names) >= 3 and _stands_out(names, body, counts)):
         raise InputError(
             f"{grid.place(row)} holds numbers ({listing(names, 3)}) that could be names or data. "
             "Say which with --header or --no-header."
@@ -202,7 +218,10 @@ def _numbers_are_names(grid: Grid, row: int, body: Body, reading: Reading) -> bo
 
 def _is_ordered(names: list[str]) -> bool:
     values = [to_number(name, ".") or to_number(name, ",") or 0.0 for name in names]
-    return len(values) >= 8 and len({low < high for low, high in pairwise(values)}) == 1
+    steps = {round(high - low, 9) for low, high in pairwise(values)}
+    if len(values) >= 3 and len(steps) == 1:
+        return True
+    return len(values) >= 7 and len({step > 0 for step in steps}) == 1
 
 
 def _stands_out(names: list[str], body: Body, counts: bool) -> bool:
@@ -211,13 +230,19 @@ def _stands_out(names: list[str], body: Body, counts: bool) -> bool:
     if not counts:
         return 2 * sum(map(is_whole, below)) < len(below)
     lengths = set(map(len, names))
-    return len(lengths) == 1 and 2 * sum(len(cell) in lengths for cell in below) < len(below)
+    return (
+        len(names) > 3
+        and len(lengths) == 1
+        and 2 * sum(len(cell) in lengths for cell in below) < len(below)
+    )
 
 
 def square_up(grid: Grid, headed: bool) -> Grid:
     """Give every row the table's width, and an R header the first cell that it lacks."""
     if headed and len(grid) == 1:
         raise InputError(f"{grid.name} has a header but no rows below it. Export it again.")
+    if headed and is_comment(grid.rows[0]) and not grid.cells(0, 1)[0].strip("#").isdigit():
+        grid = replace(grid, rows=[re.sub(r"^ *#+ *(?=\w)", "", grid.rows[0]), *grid.rows[1:]])
     rows = range(headed, len(grid))
     usual = usual_width(grid.take(rows))
     complete = any(grid.width(at) >= usual and not grid.padding(at) for at in rows)

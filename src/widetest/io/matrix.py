@@ -9,7 +9,7 @@ import pandas as pd
 from widetest.errors import InputError, listing
 from widetest.io.blocks import Block, Labels, Reading, Sheet
 from widetest.io.names import date_notes, find_name, fold, repeated
-from widetest.io.numbers import number_label
+from widetest.io.numbers import is_number, number_label
 from widetest.io.orientation import best_names, orient
 from widetest.io.source import Source
 from widetest.io.vocabulary import (
@@ -27,6 +27,7 @@ from widetest.io.vocabulary import (
 
 # With fewer features than this, age or weight is as likely one of them as a fact about a sample.
 WIDE = 20
+SET_ASIDE = "set aside as labels, not data"
 
 
 @dataclass(frozen=True)
@@ -105,8 +106,9 @@ def arrange(source: Source, block: Block, reading: Reading) -> Matrix:
         ]
         shown = [x.name or x.place(0) for x in unused if fold(x.name) not in reading.asked]
         if shown:
-            remedy = "To test one that holds numbers, name it in --keep."
-            source.note(f"set aside as labels, not data: {listing(shown)}. {remedy}")
+            numeric = any(x.name in shown and x.distinct and is_number(x.cells[0]) for x in unused)
+            remedy = " To test one that holds numbers, name it in --keep." if numeric else ""
+            source.note(f"{SET_ASIDE}: {listing(shown)}.{remedy}")
     side, top = _led_by(source, names, block.side), _led_by(source, features, block.top)
     matrix = Matrix(
         source,
@@ -114,6 +116,12 @@ def arrange(source: Source, block: Block, reading: Reading) -> Matrix:
         names is not None,
         f"samples in {axis} ({reason})",
     )
+    if free_form and features and len(features.cells) < WIDE:
+        doubtful = SAMPLE_FACTS - reading.kept
+        if facts := [name for name in features.cells if fold(name) in doubtful]:
+            source.note(
+                f"read as features: {listing(facts)}. To leave any out, name it in --ignore."
+            )
     if twice := repeated(matrix.samples or []):
         source.note(f"more than one sample is named {listing(twice)}. Each is kept.")
     for note in date_notes(matrix.features or [], "feature names"):
@@ -126,7 +134,7 @@ def _are_sample_names(labels: Labels, reading: Reading) -> bool:
     if labels.unique:
         return heading in NAMES or heading not in reading.asked
     described = heading in reading.asked or heading in DESIGN_CODES or heading in SUBJECT_NAMES
-    return not described and 2 * labels.distinct > len(labels.cells)
+    return not described and (heading in NAMES or 2 * labels.distinct > len(labels.cells))
 
 
 def _led_by(source: Source, names: Labels | None, lines: list[Labels]) -> list[Labels]:

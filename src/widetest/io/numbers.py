@@ -108,6 +108,18 @@ def decimal_mark(
     )
 
 
+def _parse_counts(raw: bytes, separator: str, count: int) -> Floats | None:
+    """Nothing but digits: NumPy reads them three times as fast as pandas reads floats."""
+    mark = separator.encode()
+    if any(part.translate(None, b"0123456789" + mark) for part in (raw[:1000], raw)):
+        return None
+    marks = np.frombuffer(raw, np.uint8) == mark[0]
+    if (marks[1:] & marks[:-1]).any():
+        return None
+    counts = np.fromstring(raw[:-1], np.int64, sep=separator)[1:]
+    return counts.astype(np.float64) if len(counts) == count and counts.max() < 2**53 else None
+
+
 def parse_plain(text: str, separator: str, decimal: str, count: int, exact: bool) -> Floats | None:
     """`count` separated numbers at the speed of pandas; None if any needs a closer look.
 
@@ -115,10 +127,13 @@ def parse_plain(text: str, separator: str, decimal: str, count: int, exact: bool
     """
     if decimal == separator or "\0" in text or not text.isascii():
         return None
+    raw = f"0{separator}{text}{separator}".encode()
+    if (counts := _parse_counts(raw, separator, count)) is not None:
+        return counts
     exact = exact or bool(_LOST_DIGITS[decimal].search(text))
     try:
         column = pd.read_csv(
-            io.BytesIO(f"0{separator}{text}{separator}".encode()),
+            io.BytesIO(raw),
             sep="\x01",
             lineterminator=separator,
             header=None,

@@ -6,7 +6,7 @@ from typing import Any, Literal
 
 import pandas as pd
 
-from widetest.errors import InputError, counted
+from widetest.errors import InputError, counted, listing
 from widetest.io.blocks import Axis, Reading
 from widetest.io.cleaning import (
     DUPLICATES,
@@ -16,6 +16,7 @@ from widetest.io.cleaning import (
     transformed,
 )
 from widetest.io.formats import load_matrix, load_sheet
+from widetest.io.matrix import SET_ASIDE
 from widetest.io.names import repeated
 from widetest.io.sets import load_sets
 from widetest.io.sheets import sheet_frame
@@ -99,9 +100,9 @@ def read_samples(
     reading = _reading(samples_in, sheet, decimal, separator=separator, encoding=encoding)
     facts = load_sheet(path, reading, "sheet=", may_be_data=True)
     frame = sheet_frame(facts)
-    notes = [note for note in facts.notes if "set aside as labels" not in note]
+    notes = [note for note in facts.notes if SET_ASIDE not in note]
     if facts.names and (twice := repeated(facts.names.cells)):
-        notes.append(f"{facts.name}: listed more than once: {', '.join(twice[:8])}.")
+        notes.append(f"{facts.name}: listed more than once: {listing(twice)}.")
     frame.attrs["notes"] = _announced(notes)
     return frame
 

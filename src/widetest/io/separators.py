@@ -12,6 +12,9 @@ Item = TypeVar("Item")
 
 SPACES = " "
 _NAMED = {"comma": ",", "tab": "\t", "\\t": "\t", "semicolon": ";", "space": SPACES, "pipe": "|"}
+is_comment = re.compile(r'[ "]*(#|```|//)').match
+
+_QUOTED_NUMBER = re.compile(r'(?<![^\t;,| ])"-?\d[\d.,eE+-]*"(?![^\t;,| ])')
 _QUOTED = re.compile(r'"[^"]*"')
 
 
@@ -29,18 +32,18 @@ def spread(items: Sequence[Item], most: int) -> Sequence[Item]:
     return items[:: max(1, -(-len(items) // most))]
 
 
-def is_comment(line: str) -> bool:
-    return line.lstrip(' "').startswith(("#", "```", "//"))
-
-
 def sniff_separator(lines: list[str]) -> str:
     """The separator that splits the rows evenly, fits a header and leaves the most numbers."""
     filled = [line for line in lines if line and not line.isspace()]
-    content = [line for line in filled if not is_comment(line[:20])] or filled
-    sampled = spread(content[len(content) // 2 :], 12)
+    some = filled if len(filled) < 2000 else spread(filled, 1000)
+    content = [line for line in some if not is_comment(line)] or filled
+    long = max(map(len, content), default=0) > 100_000
+    sampled = spread(content[len(content) // 2 :], 3 if long else 12)
     body = [_masked(line) for line in sampled if line.strip("\t;,| ")]
     body = body or [_masked(line) for line in content[:12]]
-    head = [_masked(line) for line in content[: 30 if len(content) > 1000 else 8]]
+    starts = [line for line in filled[:500] if not is_comment(line)][:12]
+    commented = [line.lstrip("# ") for line in filled[:500] if is_comment(line)][-1:]
+    head = [_masked(line) for line in starts + commented if _is_all_words(line[:2000])]
     scores = {
         separator: score
         for separator in ("\t", ";", ",", "|", SPACES)
@@ -49,8 +52,12 @@ def sniff_separator(lines: list[str]) -> str:
     return max(scores, key=scores.__getitem__, default="\t")
 
 
+def _is_all_words(line: str) -> bool:
+    return not any(map(is_number, re.split("[\t;,|]", _masked(line))))
+
+
 def _masked(line: str) -> str:
-    return _QUOTED.sub("q", line) if '"' in line else line
+    return _QUOTED.sub("q", _QUOTED_NUMBER.sub("0", line)) if '"' in line else line
 
 
 def _score(separator: str, head: list[str], body: list[str]) -> tuple[bool, float] | None:
@@ -69,12 +76,13 @@ def _score(separator: str, head: list[str], body: list[str]) -> tuple[bool, floa
     if usual == 1:
         usual = max(map(width, body))
     headed = any(
-        not any(map(is_number, split(line))) and width(line) in (usual, max(2, usual - 1))
+        width(line) in (usual, max(2, usual - 1)) and not any(map(is_number, split(line)))
         for line in head
     )
     numbers = sum(is_number(cell) for row in rows for cell in row) / sum(map(len, rows))
-    if separator == SPACES and not headed and numbers < 0.5:
-        return None
+    named = len({row[0] for row in rows}) == len(rows)
+    if separator == SPACES and not headed and (numbers < 0.5 or (numbers == 0.5 and not named)):
+        return None  # One column of labels such as "day 1".
     return headed, numbers
 
 

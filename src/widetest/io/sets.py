@@ -13,14 +13,15 @@ def load_sets(
 ) -> tuple[dict[str, list[str]], list[str]]:
     """The sets of a file, and the notes made on reading it."""
     source = Source(path, encoding)
-    rows = {
-        number: line.split("\t")
-        for number, line in enumerate(source.lines(), 1)
-        if tidy(line) and ("\t" in line.strip() or not is_comment(line))
-    }
+    by_column = source.suffix == ".gmx"
+    rows: dict[int, list[str]] = {}
+    for number, line in enumerate(source.lines(), 1):
+        remark = is_comment(line) and "\t" not in line.strip() and not (by_column and rows)
+        if tidy(line) and not (remark and not line[1:2].isdigit()):
+            rows[number] = line.split("\t")
     if not rows:
         raise InputError(f"{source.name} holds no sets. Export or download it again.")
-    if source.suffix == ".gmx":
+    if by_column:
         records = _columns(source, rows)
     else:
         records = {f"line {number}": cells for number, cells in rows.items()}

@@ -1,14 +1,15 @@
 """Sample sheets: a row of facts for each sample."""
 
 import re
+from dataclasses import replace
 
 import pandas as pd
 
-from widetest.errors import InputError
+from widetest.errors import InputError, listing
 from widetest.io.blocks import Labels, Reading, Sheet
 from widetest.io.delimited import column_labels, row_labels
 from widetest.io.grid import Grid
-from widetest.io.header import WINDOW, note_skipped, square_up, usual_width, without_remarks
+from widetest.io.header import WINDOW, note_skipped, square_up, without_remarks
 from widetest.io.names import fold, repeated
 from widetest.io.numbers import is_counter, is_whole
 from widetest.io.separators import is_comment
@@ -17,6 +18,7 @@ from widetest.io.vocabulary import (
     DESIGN_CODES,
     HEADINGS,
     NAMES,
+    NEUTRAL_NAMES,
     SAMPLE_FACTS,
     SAMPLE_NAMES,
     SUBJECT_NAMES,
@@ -32,9 +34,8 @@ def table_sheet(grid: Grid, reading: Reading) -> Sheet:
     if len(grid) > 2 and fold(next(filter(None, grid.cells(-1)), "")).rstrip(":") in SUMMARIES:
         note_skipped(grid, [len(grid) - 1], "below")
         grid = grid.take(range(len(grid) - 1))
-    grid = square_up(grid, headed=True)
+    grid = square_up(_padded(grid), headed=True)
     rows = [grid.cells(row) for row in range(len(grid))]
-    rows[0][0] = rows[0][0].lstrip("# ") or rows[0][0]
     used = [column for column in range(len(rows[0])) if any(cells[column] for cells in rows)]
     if not used:
         raise InputError(f"{grid.name} holds no text. Export it again.")
@@ -48,6 +49,9 @@ def table_sheet(grid: Grid, reading: Reading) -> Sheet:
         ]
     else:
         body = grid.take(range(1, len(grid)))
+        if _lacks_header(rows, reading):
+            body, rows = grid, [[f"column{at + 1}" for at in range(len(rows[0]))], *rows]
+            grid.source.note(f"there is no header, so the columns are {listing(rows[0], 3)}.")
         columns = [
             column_labels(body, at, rows[0][at], [cells[at] for cells in rows[1:]]) for at in used
         ]
@@ -55,34 +59,53 @@ def table_sheet(grid: Grid, reading: Reading) -> Sheet:
 
 
 def _header_row(grid: Grid, reading: Reading) -> int:
-    """The first full row, unless one just after it is more plainly the header."""
-    width = usual_width(grid)
+    """The first full row, unless one soon after it is more plainly the header."""
     filled = max(sum(map(bool, grid.cells(at, WINDOW))) for at in (len(grid) // 2, -1))
-    candidates = []
-    for row in range(min(len(grid), 200)):
-        cells = grid.cells(row, WINDOW)
-        count = sum(map(bool, cells))
-        unnamed_first = count == filled - 1 and (not cells[0] or grid.width(row) == width - 1)
-        if unnamed_first or count >= filled or 2 * count > max(filled, 4):
-            candidates.append((row, [fold(cell).lstrip("# ") for cell in cells]))
-    candidates = candidates[:8]
-    if not candidates:
-        return 0
-
-    def merit(row: int, names: list[str]) -> tuple[bool, int, bool]:
+    candidates: dict[int, tuple[bool, int, int, bool]] = {}
+    full_rows = 0
+    for row in range(min(len(grid) - 1, 200)):
+        names = [fold(cell).lstrip("# ") for cell in grid.cells(row, WINDOW)]
+        count = sum(map(bool, names))
+        unnamed_first = count == filled - 1 and (not names[0] or grid.width(row) < grid.width(-1))
+        if not (unnamed_first or count >= filled or 2 * count > max(filled, 4)):
+            continue
+        commented = bool(is_comment(grid.rows[row]))
+        asked, known = (len(words.intersection(names)) for words in (reading.asked, HEADINGS))
         after_gap = row > 0 and grid.lines[row] > grid.lines[row - 1] + 1
-        titled = not is_comment(grid.rows[row][:20]) or names[0] in HEADINGS
-        asked = len(reading.asked.intersection(names[1:]))
-        corner = names[0] in SAMPLE_NAMES or (names[0] in NAMES and after_gap)
-        return titled, 2 * asked + 2 * corner, names[0] == "" and row == candidates[0][0]
+        if not full_rows or asked or after_gap or names[0] in SAMPLE_NAMES | NEUTRAL_NAMES:
+            candidates[row] = (not commented or known > 0, asked, known, count >= filled)
+        if _is_turned(grid, row, names, reading):
+            return row
+        full_rows += not commented and (count > 1 or filled == 1)
+        if full_rows > 8:
+            break
+    return max(candidates, key=candidates.__getitem__, default=0)
 
-    row, names = max(candidates, key=lambda candidate: merit(*candidate))
-    if not merit(row, names)[1] and len(HEADINGS.intersection(names[1:])) == 0:
-        # Without a telling name, a blank line is what sets export details apart from the table.
-        for later, others in candidates:
-            if later > row and grid.lines[later] > grid.lines[later - 1] + 1:
-                return later if HEADINGS.intersection(others[1:]) else row
-    return row
+
+def _is_turned(grid: Grid, row: int, names: list[str], reading: Reading) -> bool:
+    """Whether headings run down the first column from here on, as in a transposed sheet."""
+    below = [fold(grid.cells(at, 1)[0]) for at in range(row + 1, min(row + 30, len(grid)))]
+    return len(names) > 2 and all(names[1:]) and _is_transposed(names[1:], below, reading)
+
+
+def _lacks_header(rows: list[list[str]], reading: Reading) -> bool:
+    """The first row's labels come again below it, and none is a heading."""
+    first = rows[0]
+    if not all(first) or (HEADINGS | reading.asked).intersection(map(fold, first)):
+        return False
+    return any(cell == cells[at] for at, cell in enumerate(first) for cells in rows[1:])
+
+
+def _padded(grid: Grid) -> Grid:
+    """People who type a sheet leave out empty cells at the end of a row."""
+    width = grid.width(0) - grid.padding(0)
+    short = [row for row in range(1, len(grid)) if grid.width(row) < width]
+    if not short or short == [len(grid) - 1]:  # The last row alone may be cut short.
+        return grid
+    lines = listing(map(grid.line, short), 3)
+    grid.source.note(f"rows shorter than the header were read as ending in empty cells: {lines}.")
+    rows = [text + grid.separator * (width - grid.width(at)) for at, text in enumerate(grid.rows)]
+    return replace(grid, rows=rows)
 
 
 def _is_transposed(across: list[str], down: list[str], reading: Reading) -> bool:

@@ -103,9 +103,14 @@ class Source:
         ]
         if foreign and self._encoding:
             return self._decode(self._encoding, "strict")
-        for at in foreign:
-            lines[at] = lines[at].translate(_WINDOWS)
+        # Mostly UTF-8 with a stray byte keeps its UTF-8. Otherwise the valid parts are accidents.
+        others = "".join(line for line in lines if not line.isascii()) if foreign else ""
+        stray = len(_UNDECODED.findall(others))
+        if stray > len(others) - len(others.encode("ascii", "ignore")) - stray:
+            lines = self._decode("ascii", "surrogateescape")
+            lines[0] = lines[0].removeprefix("\udcef\udcbb\udcbf")
         if foreign:
+            lines = [line if line.isascii() else line.translate(_WINDOWS) for line in lines]
             self.note(
                 f"line {foreign[0] + 1} is not UTF-8, so its encoding was taken as Windows-1252. "
                 "If names look wrong, give --encoding."
@@ -142,6 +147,11 @@ class Source:
                 while piece := text.read(PIECE):
                     if self._unpack and held <= allowance < held + len(piece):
                         self._measure()
+                    if len(piece) == PIECE and piece.isalnum():
+                        raise InputError(
+                            f"{self.name}, line {len(lines) + 1}: a single cell runs on for over "
+                            f"{PIECE:,} characters. This is not a table; check the file."
+                        )
                     held += len(piece)
                     first, *rest = piece.split("\n")
                     unfinished.append(first)

@@ -102,7 +102,10 @@ def _grid(source: Source, sheet: str, rows: list[list[Any]], decimal: str | None
     # Only numbers stored as text have a decimal mark to doubt.
     typed = {cell for row in rows for cell in row if isinstance(cell, str) and is_number(cell)}
     if decimal is None:
-        decimal, note = decimal_mark(sorted(typed), "\t", f"{source.name}, sheet {sheet!r}")
+        # Beside true numbers, a text such as 1,200 has no convention to settle it.
+        mixed = ["1"] if any(isinstance(cell, float) for row in rows for cell in row) else []
+        where = f"{source.name}, sheet {sheet!r}"
+        decimal, note = decimal_mark([*sorted(typed), *mixed], "\t", where)
         if note:
             source.note(note)
     plain = {
