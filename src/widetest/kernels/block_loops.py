@@ -59,7 +59,7 @@ def _best_partner(scatter: Floats, state: Floats, tags: Ints, i: Any, start: int
     return best
 
 
-@compiled()
+@compiled(helper=True)
 def _pair_up(scatter: Floats, state: Floats, tags: Ints, chain: Ints, order: Ints) -> None:
     """Greedy pairs, found by following best partners until two choose each other."""
     p = len(tags)
@@ -96,7 +96,7 @@ def _pair_up(scatter: Floats, state: Floats, tags: Ints, chain: Ints, order: Int
             order[weakest + k], order[done - 2 + k] = order[done - 2 + k], order[weakest + k]
 
 
-@compiled()
+@compiled(helper=True)
 def _grow_blocks(
     scatter: Floats, state: Floats, tags: Ints, best: Ints, sums: Floats, size: int, order: Ints
 ) -> None:
@@ -138,7 +138,7 @@ def _grow_blocks(
             done += 1
 
 
-@compiled()
+@compiled(helper=True)
 def _varies(x: Floats, labels: Ints, subset: Ints, centred: bool, f: int) -> bool:
     """Whether feature f varies, beyond rounding, among the remaining rows."""
     group, origin = -1, 0.0
@@ -151,7 +151,7 @@ def _varies(x: Floats, labels: Ints, subset: Ints, centred: bool, f: int) -> boo
     return False
 
 
-@compiled()
+@compiled(helper=True)
 def _downdate(z: Floats, labels: Ints, sizes: Ints, subset: Ints, state: Floats) -> None:
     """Take the rows out one by one, each about the mean of those then left in its group."""
     gone = 0
@@ -170,7 +170,7 @@ def _downdate(z: Floats, labels: Ints, sizes: Ints, subset: Ints, state: Floats)
         gone += 1
 
 
-@compiled()
+@compiled(helper=True)
 def _whiten(matrix: Floats, factor: Floats, pivots: Ints, vectors: Floats, size: int) -> None:
     """Replace each vector v by F⁺v, where FFᵀ is the correlation block in `matrix`."""
     rank = 0
@@ -201,7 +201,7 @@ def _whiten(matrix: Floats, factor: Floats, pivots: Ints, vectors: Floats, size:
             vectors[v, k] = matrix[0, k] if k < rank else 0.0
 
 
-@compiled()
+@compiled(helper=True)
 def _project(factor: Floats, rank: int, size: int, vectors: Floats, basis: Floats) -> None:
     """Project the vectors on the span of the factor's rows, by Gram–Schmidt in `basis`."""
     for k in range(rank + 4):
@@ -221,8 +221,11 @@ def _project(factor: Floats, rank: int, size: int, vectors: Floats, basis: Float
 
 
 @compiled(inline=True)
-def _along(vectors: Floats, v: int, sign: float) -> float:
-    return vectors[v, 0] + sign * vectors[v, 1]
+def _pair_product(u0: float, u1: float, v0: float, v1: float, r: float) -> float:
+    """uᵀR⁺v for a 2×2 correlation block, whose principal axes are the sum and the difference."""
+    along = (u0 + u1) * (v0 + v1) / (1 + r) if 1 + r > SINGULAR / 2 else 0.0
+    across = (u0 - u1) * (v0 - v1) / (1 - r) if 1 - r > SINGULAR / 2 else 0.0
+    return (along + across) / 2
 
 
 @compiled()
@@ -237,7 +240,7 @@ def subset_products(
     search_size: int,
     subsets: Ints,
     downdate: bool,
-    scratch: tuple[Floats, Floats, Floats, Floats, Floats, Ints, Ints],
+    scratch: tuple[Any, ...],
     out: Floats,
 ) -> None:
     """(a − c)ᵀM(b − d) and (a − d)ᵀM(b − c) for each subset of rows; in a pair, c = d = 0.
@@ -290,14 +293,10 @@ def subset_products(
                 vectors[2, k] = (x[a, i] - four * x[d, i]) * state[4, i]
                 vectors[3, k] = (x[b, i] - four * x[c, i]) * state[4, i]
             if size == 2:
-                # The sum and the difference are the principal axes of any 2×2 correlation block.
-                i, j = order[start], order[start + 1]
+                i, j, v = order[start], order[start + 1], vectors
                 r = _correlation(scatter[base[i] + j], state, i, j)
-                for sign in (1.0, -1.0):
-                    if 1 + sign * r > SINGULAR / 2:
-                        weight = 0.5 / (1 + sign * r)
-                        straight += weight * _along(vectors, 0, sign) * _along(vectors, 1, sign)
-                        crossed += weight * _along(vectors, 2, sign) * _along(vectors, 3, sign)
+                straight += _pair_product(v[0, 0], v[0, 1], v[1, 0], v[1, 1], r)
+                crossed += _pair_product(v[2, 0], v[2, 1], v[3, 0], v[3, 1], r)
                 continue
             if size > 2:
                 for k in range(size):

@@ -8,6 +8,7 @@ import numpy as np
 
 from widetest.arrays import Floats, Ints
 from widetest.capacity import check_limit
+from widetest.errors import InputError
 from widetest.kernels.columns import Columns
 from widetest.progress import progress
 from widetest.threads import one_thread, thread_map
@@ -24,6 +25,15 @@ def check_work(steps: float, task: str, alternative: str) -> None:
     cells = int(steps / STEPS_PER_CELL)
     problem = f"{task} would take about {steps / 1e13:,.1f} hours, which counts as {cells:,} cells"
     check_limit("max_cells", cells, problem, alternative)
+
+
+def check_rows(n: int, name: str) -> None:
+    """Refuse data of which nothing remains without a pair."""
+    if n < 3:
+        raise InputError(
+            f"Too few samples: {name} leaves out two at a time, so it needs at least 3, and there "
+            f"are {n}. Add samples, or use randomization."
+        )
 
 
 def unit_columns(block: Floats) -> Floats:

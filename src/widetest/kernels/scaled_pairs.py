@@ -82,7 +82,7 @@ def _add_block(
                         _add_afresh(x, f, i, j, labels, sizes, centred, sums)
 
 
-@compiled()
+@compiled(helper=True)
 def _add_afresh(
     x: Floats, f: int, i: int, j: int, labels: Ints, sizes: Ints, centred: bool, sums: Floats
 ) -> None:

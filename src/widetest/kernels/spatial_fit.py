@@ -4,6 +4,7 @@ The rows' squared radii determine both the location θ and the scale D, so the i
 those. A step is then a few matrix products for a batch of pairs, in one pass over the columns.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,6 +18,11 @@ TOLERANCE = 1e-6
 MAX_STEPS = 200
 BATCH = 64
 WIDTH = 256
+
+# Where changes shrink this fast, the radii are sought in single precision, at half the cost. A pair
+# that does not settle in a few steps starts again in double, which the signs themselves always use.
+QUICK_RATE = 0.15
+QUICK_STEPS = 5
 
 # A row nearer than this, in typical squared radii, lies at the location. Its weight stays finite.
 AT_LOCATION = 1e-8
@@ -43,17 +49,14 @@ class _Block:
     medians: Floats
     least: Floats
 
-    def fit(self, weights: Floats | None, shares: Floats) -> tuple[Floats | None, Floats]:
-        """θ and 1/D for each row of shares. A feature that does not vary gets 1/D = 0."""
-        scale, location = shares @ self.squares, None
-        if weights is not None:
-            # Σ a(x − θ)² = Σ ax² + θ(θ − 2Σ ax), as the shares a sum to one.
-            location, shift = (weights @ self.values).reshape(2, *scale.shape)
-            shift *= location
-            scale += shift
-        varies = scale > self.least
-        np.maximum(scale, LEAST_SCALE, out=scale)
-        return location, np.divide(varies, scale, out=scale)
+    def single(self) -> "_Block":
+        return _Block(*(array.astype(np.float32) for array in vars(self).values()))
+
+    def precision(self, scale: Floats) -> Floats:
+        """1/D in place of D, with 0 for a feature that does not vary."""
+        if scale.min() > max(self.least.max(), LEAST_SCALE):
+            return np.reciprocal(scale, out=scale)
+        return np.divide(scale > self.least, np.maximum(scale, LEAST_SCALE), out=scale)
 
 
 class SpatialFit:
@@ -73,35 +76,38 @@ class SpatialFit:
         with one_thread():
             whole, _, _ = self._converge(np.ones((1, n)), np.ones((1, n), dtype=bool))
             singles, _, rates = self._converge(whole.repeat(n, axis=0), ~np.eye(n, dtype=bool))
-        effects = singles / whole
-        # A step in single precision costs half, and only improves the start.
-        rough = [_Block(*map(np.float32, vars(block).values())) for block in self.blocks]
+        effects, rate = singles / whole, rates.max()
+        rough = [block.single() for block in self.blocks] if rate < QUICK_RATE else None
 
         def of_batch(pairs: Ints) -> Floats:
             kept = np.ones((len(pairs), n), dtype=bool)
             np.put_along_axis(kept, pairs, False, axis=1)
             # To first order, leaving out two rows multiplies the effects of leaving out each.
             start = singles[pairs[:, 0]] * effects[pairs[:, 1]]
-            with np.errstate(all="ignore"):
-                better = self._step(start, kept, rough)
-            start = np.where(np.isfinite(better).all(axis=1, keepdims=True), better, start)
-            radii, moving, _ = self._converge(start, kept, rates.max())
+            radii, moving = start.copy(), np.ones(len(pairs), dtype=bool)
+            if rough:
+                with np.errstate(all="ignore"):
+                    radii, moving, _ = self._converge(radii, kept, rate, rough)
+            if moving.any():
+                radii[moving], moving[moving], _ = self._converge(start[moving], kept[moving], rate)
             return np.column_stack([*self._cosines(radii, kept, pairs), moving])
 
         found = map_subsets(of_batch, all_subsets(n, 2), BATCH, "Leaving out pairs")
         return PairSigns(found[:, 0], found[:, 1], int(found[:, 2].sum()))
 
-    def _converge(self, radii: Floats, kept: Mask, rate: float = 1) -> tuple[Floats, Mask, Floats]:
-        """Iterate the squared radii of the fit to each row of `kept`.
+    def _converge(
+        self, radii: Floats, kept: Mask, rate: float = 1, rough: list[_Block] | None = None
+    ) -> tuple[Floats, Mask, Floats]:
+        """Iterate the squared radii of the fit to each row of `kept`, briefly if on `rough` blocks.
 
         Also returns which fits hit the cap on steps, and the rate at which each one's changes last
         shrank; `rate` stands in for that at the first step.
         """
         moving = np.ones(len(radii), dtype=bool)
         changes, rates = np.zeros(len(radii)), np.full(len(radii), float(rate))
-        for step in range(MAX_STEPS):
+        for step in range(QUICK_STEPS if rough else MAX_STEPS):
             old, mask = radii[moving], kept[moving]
-            radii[moving] = new = self._step(old, mask, self.blocks)
+            radii[moving] = new = self._step(old, mask, rough or self.blocks)
             # A common factor in the radii is immaterial, so only the spread of the ratios counts.
             logs = np.log(new / old)
             change = logs.max(axis=1, where=mask, initial=-np.inf)
@@ -111,27 +117,37 @@ class SpatialFit:
             changes[moving] = change
             # The changes to come form a geometric series.
             near = (changes * rates < TOLERANCE * (1 - rates)) & (changes < 100 * TOLERANCE)
-            moving &= ~near & (changes > TOLERANCE / 10)
+            moving &= ~(near | (changes < TOLERANCE / 10))
             if not moving.any():
                 break
         return radii, moving, rates
 
-    def _weights(self, radii: Floats, kept: Mask) -> tuple[Floats | None, Floats]:
-        """The rows' weights in θ stacked on those in θ − 2Σ ax, and their shares a in D."""
-        inverse = kept / radii
+    def _fits(
+        self, radii: Floats, kept: Mask, blocks: list[_Block]
+    ) -> Iterator[tuple[_Block, Floats | None, Floats]]:
+        """Each block with its θ and 1/D, one row for each fit, in a buffer that is reused."""
+        inverse = kept / radii.astype(blocks[0].values.dtype)
         shares = inverse / inverse.sum(axis=1, keepdims=True)
-        if not self.locate:
-            return None, shares
         roots = np.sqrt(inverse)
         roots /= roots.sum(axis=1, keepdims=True)
-        return np.vstack([roots, roots - 2 * shares]), shares
+        # Σ a(x − θ)² = Σ ax² + θ(θ − 2Σ ax), as the shares a sum to one.
+        weights = np.vstack([roots, roots - 2 * shares])
+        count = len(radii)
+        buffer = np.empty(3 * count * len(blocks[0].medians), dtype=shares.dtype)
+        for block in blocks:
+            rows = buffer[: 3 * count * len(block.medians)].reshape(3 * count, -1)
+            scale, location = np.matmul(shares, block.squares, out=rows[:count]), None
+            if self.locate:
+                np.matmul(weights, block.values, out=rows[count:])
+                location, shift = rows[count : 2 * count], rows[2 * count :]
+                shift *= location
+                scale += shift
+            yield block, location, block.precision(scale)
 
     def _step(self, radii: Floats, kept: Mask, blocks: list[_Block]) -> Floats:
-        weights = self._weights(radii.astype(blocks[0].values.dtype), kept)
         sizes, cross = np.zeros((2, *radii.shape))
         offsets = np.zeros(len(radii))
-        for block in blocks:
-            location, precision = block.fit(*weights)
+        for block, location, precision in self._fits(radii, kept, blocks):
             sizes += precision @ block.squares.T
             if location is not None:
                 precision *= location
@@ -141,14 +157,16 @@ class SpatialFit:
         return np.maximum(radii / _typical(sizes * kept), AT_LOCATION)
 
     def _cosines(self, radii: Floats, kept: Mask, pairs: Ints) -> tuple[Floats, Floats]:
-        weights = self._weights(radii, kept)
         about_zero, about_location = np.zeros((2, 3, len(pairs)))
-        for block in self.blocks:
-            location, precision = block.fit(*weights)
-            rows = block.values[pairs.T]
-            about_zero += _products(rows + block.medians, precision)
+        buffer = np.empty(3 * len(pairs) * WIDTH)
+        for block, location, precision in self._fits(radii, kept, self.blocks):
+            rows = buffer[: 3 * precision.size].reshape(3, *precision.shape)
+            block.values.take(pairs.T, axis=0, out=rows[:2], mode="clip")
+            rows[:2] += block.medians
+            about_zero += _products(rows, precision)
             if location is not None:
-                rows -= location
+                location += block.medians
+                rows[:2] -= location
                 about_location += _products(rows, precision)
         apart = (np.take_along_axis(radii, pairs, axis=1) > AT_LOCATION).all(axis=1)
         return _cosine(*about_zero), _cosine(*about_location) * apart
@@ -162,9 +180,11 @@ def _typical(sizes: Floats) -> Floats:
 
 
 def _products(rows: Floats, precision: Floats) -> Floats:
-    """⟨a, b⟩, ⟨a, a⟩ and ⟨b, b⟩ for the two stacks of rows."""
-    weighted = rows * precision
-    return np.vstack([np.vecdot(weighted[0], rows[1]), np.vecdot(weighted, rows)])
+    """⟨a, b⟩, ⟨a, a⟩ and ⟨b, b⟩, row by row. `rows` stacks a, b and scratch space."""
+    a, b, weighted = rows
+    np.multiply(a, precision, out=weighted)
+    cross, first = np.vecdot(weighted, b), np.vecdot(weighted, a)
+    return np.array([cross, first, np.vecdot(np.multiply(b, precision, out=weighted), b)])
 
 
 def _cosine(cross: Floats, first: Floats, second: Floats) -> Floats:

@@ -9,7 +9,14 @@ from widetest.arrays import Floats, Ints
 from widetest.capacity import check_limit
 from widetest.errors import InputError
 from widetest.kernels.block_products import BlockProducts, Layout
-from widetest.kernels.leave_out import all_subsets, check_work, pair_matrix, spreads, unit_columns
+from widetest.kernels.leave_out import (
+    all_subsets,
+    check_rows,
+    check_work,
+    pair_matrix,
+    spreads,
+    unit_columns,
+)
 from widetest.kernels.pairs import DenseKernel
 from widetest.kernels.subset_samples import across_groups, imbalance, within_group
 from widetest.methods.base import Evidence, Method, Profile, check_choice, check_number, z_score
@@ -81,9 +88,8 @@ class Composite(Method):
         data.require_variance(spreads(data.columns))
         products = BlockProducts(x, data.sizes, layout)
         rng = np.random.default_rng(data.seed)
-        sampled = counts != totals
         details = {"subsets": sum(counts), "all_subsets": sum(totals)}
-        details |= {"seed": data.seed} if sampled else {}
+        details |= {"seed": data.seed} if counts != totals else {}
         if data.k == 1:
             excess = products(all_subsets(data.n, 2), STATISTIC)[:, 0].mean()
             variance = 2 * _trace(products, within_group(data.n, counts[1], rng)) / data.n**2
@@ -110,14 +116,13 @@ class Composite(Method):
 
     def resampled(self, data: Groups) -> Statistic:
         x, layout = self._prepare(data, comb(data.n, 2))
-        if data.n < 4:
-            raise InputError("Too few samples: composite needs at least 4. Use randomization.")
+        check_rows(data.n, self.name)
         if data.k > 1:
             x -= x.mean(axis=0)
         products = BlockProducts(x, None if data.k == 1 else (data.n,), layout)
         values = products(all_subsets(data.n, 2), STATISTIC)[:, 0]
-        kernel = DenseKernel(pair_matrix(values, data.n))
-        return data.kernel_statistic(kernel if data.k == 1 else kernel.without_row_effects())
+        # Studentising costs no exactness, and keeps the level when the spreads do differ.
+        return data.kernel_statistic(DenseKernel(pair_matrix(values, data.n)), studentise=True)
 
     def _subset_counts(self, data: Groups) -> tuple[list[int], list[int]]:
         """How many subsets there are, and how many to use: for the statistic, then for each L."""

@@ -4,7 +4,7 @@ import numpy as np
 
 from widetest.arrays import Floats
 from widetest.capacity import check_square
-from widetest.kernels.leave_out import check_work, spreads
+from widetest.kernels.leave_out import check_rows, check_work, spreads
 from widetest.kernels.pairs import DenseKernel
 from widetest.methods.base import Evidence, Method, Profile, z_score
 from widetest.methods.groups import Groups
@@ -54,6 +54,7 @@ class ParkAyyala(Method):
         return Evidence(z_score(excess, variance, np.abs(centred).max()), StandardNormal())
 
     def resampled(self, data: Groups) -> Statistic:
+        check_rows(data.n, self.name)
         products, _ = _products(data, None if data.k == 1 else (data.n,))
         return data.kernel_statistic(DenseKernel(products), studentise=True)
 

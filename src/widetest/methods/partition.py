@@ -1,6 +1,6 @@
 """A user's partition of the features into blocks, by position or by name."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from numbers import Integral
 from typing import Any
 
@@ -60,7 +60,7 @@ def _positions(members: list[int | str], features: Features) -> Ints:
     return np.array([places[member] for member in members], dtype=np.intp)
 
 
-def arrange(blocks: Blocks, features: Features) -> tuple[Ints, Ints]:
+def arrange(blocks: Sequence[Sequence[int | str]], features: Features) -> tuple[Ints, Ints]:
     """The features in use, block after block, and the bounds of the blocks in that order."""
     members = [member for block in blocks for member in block]
     positions = _positions(members, features)

@@ -5,7 +5,7 @@ import numpy as np
 
 from widetest.capacity import check_limit
 from widetest.errors import counted
-from widetest.kernels.leave_out import check_work, pair_matrix, spreads
+from widetest.kernels.leave_out import check_rows, check_work, pair_matrix, spreads
 from widetest.kernels.pairs import DenseKernel
 from widetest.kernels.spatial_fit import MAX_STEPS, PairSigns, SpatialFit
 from widetest.methods.base import Evidence, Method, Profile, z_score
@@ -39,7 +39,7 @@ class SpatialSign(Method):
         assumes="elliptical data; no dominant eigenvalue",
         finds="many small shifts under heavy tails",
         citation="Feng and Sun (2016), Electronic Journal of Statistics",
-        min_size=4,
+        min_size=5,
         weak_dependence=True,
     )
 
@@ -51,6 +51,7 @@ class SpatialSign(Method):
         return Evidence(z, StandardNormal(), details, _notes(signs))
 
     def resampled(self, data: Groups) -> Statistic:
+        check_rows(data.n, self.name)
         # Scales about the null value do not change with the signs, converged or not.
         signs = _pair_signs(data, locate=False)
         return data.kernel_statistic(DenseKernel(pair_matrix(signs.about_zero, data.n)))
