@@ -6,6 +6,7 @@ from widetest.arrays import Floats, Ints
 
 # Copies of a feature then count once, and the rounding between them is not blown up.
 LARGEST_CORRELATION = 0.999
+SOFT_LIMIT = 2.0
 
 
 def _parents(strengths: np.ndarray) -> Ints:
@@ -42,7 +43,10 @@ def tree_whitened(values: Floats, weights: Floats) -> Floats:
     norms = np.sqrt(np.vecdot(unit, unit))
     present = norms > 0
     norms[~present] = 1
-    unit /= norms[..., None]
+    # Two features that merely share an outlying row are not to be joined.
+    unit *= (np.sqrt(n) / norms)[..., None]
+    np.tanh(unit / SOFT_LIMIT, out=unit)
+    unit /= np.sqrt(np.vecdot(unit, unit) + ~present)[..., None]
     # Single precision makes equal correlations equal, so that rounding does not choose the tree.
     strengths = (unit @ unit.mT).astype(np.float32)
     parents = _parents(np.abs(strengths, out=strengths))
@@ -50,7 +54,8 @@ def tree_whitened(values: Floats, weights: Floats) -> Floats:
     correlations = np.vecdot(unit, unit[sets, parents]).clip(-1, 1)
     correlations[:, 0] = 0
     rivals = present.sum(axis=1, keepdims=True)
-    correlations *= LARGEST_CORRELATION / (1 + rivals * (1 - correlations**2) ** ((n - 1) / 2))
+    chance = 2 * rivals * (1 - correlations**2) ** max((n - 3) / 2, 0)
+    correlations *= LARGEST_CORRELATION / (1 + chance)
     slopes = correlations * norms / norms[sets, parents]
     rest = values.mT - slopes[..., None] * values.mT[sets, parents]
     rest /= np.sqrt(1 - correlations**2)[..., None]

@@ -1,118 +1,44 @@
-"""Three ways to measure how alike two samples are, none of which looks at labels or signs.
+"""Ways to measure how alike two samples are, for stacks of feature sets."""
 
-Arrays have a leading axis over feature sets. Sets of unlike size are padded with zero columns.
-"""
-
-from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
-from widetest.arrays import Floats, Mask
+from widetest.arrays import Floats, Ints, Mask
 from widetest.kernels.correlation_tree import tree_whitened
+from widetest.kernels.row_weights import Blocks, Rows, dimension, row_weights, typical
 
-Blocks = Callable[[], Iterable[Floats]]
-"""Gives the columns, on every call, in blocks of shape (sets, n, width)."""
-
-WEIGHT_STEPS = 3
 ZERO_EIGENVALUE = 1e-9
-DEEPEST_CUT = 1e-5
-CUSHION = 1.0
-
-
-def _ratio(top: Floats | float, bottom: Floats) -> Floats:
-    """The quotient, and zero where there is nothing to divide by."""
-    return top / np.where(bottom > 0, bottom, np.inf)
-
-
-def _typical(squares: Floats) -> Floats:
-    """The median over the last axis, or the mean if most entries are zero, or else 1."""
-    ordered, n = np.sort(squares, axis=-1), squares.shape[-1]
-    median = (ordered[..., (n - 1) // 2] + ordered[..., n // 2]) / 2
-    mean = squares.sum(axis=-1) / n
-    return np.where(median > 1e-14 * mean, median, mean + (mean == 0))[..., None]
-
-
-def row_weights(squares: Floats, dimension: Floats) -> Floats:
-    """Weights, of mean 1, that fall as a row's squared length grows.
-
-    In many dimensions a row's length shows its noise, and the weight is its inverse square. In
-    few, length is mostly chance and is tied to direction in skewed data, so weights flatten.
-    """
-    n = squares.shape[-1]
-    cushion = 0.01 + CUSHION * np.sqrt(n) / dimension[..., None] ** 0.75
-    weights = 1 / (squares / _typical(squares) + cushion)
-    # No row may outweigh all the others, or its row effect could not be fitted.
-    weights = np.minimum(weights, np.sort(weights, axis=-1)[..., -2:-1])
-    return weights * (n / weights.sum(axis=-1, keepdims=True))
-
-
-def gram_weights(grams: Floats) -> Floats:
-    """`row_weights`, with the dimension that the angles between the rows suggest."""
-    squares = np.maximum(grams.diagonal(axis1=-2, axis2=-1), 0)
-    n = squares.shape[-1]
-    inverse = 1 / (squares + 0.01 * _typical(squares))
-    lengths = squares * inverse
-    own = np.vecdot(lengths, lengths)
-    cosines = np.vecdot((grams * grams @ inverse[..., None])[..., 0], inverse) - own
-    pairs = lengths.sum(axis=-1) ** 2 - own
-    return row_weights(squares, (pairs + 1e-6) / (np.maximum(cosines, 0) + 1e-6))
+DEEPEST_CUT = 1e-4
+VISIBLE = 6.0
 
 
 @dataclass(frozen=True, eq=False)
-class Rows:
-    """The samples, about their weighted mean if `centred`, each feature at unit weighted spread.
+class Geometry:
+    """Gram matrices (sets, 3, n, n), dense, correlated and residual; their row weights.
 
-    Sets marked `plain` keep their units and weigh all rows alike.
+    `sums` holds each row's sum over features, `skew` the features' typical skewness, and
+    `count` their number.
     """
 
-    blocks: Blocks
-    centred: bool
-    plain: Mask
+    grams: Floats
     weights: Floats
+    sums: Floats
+    skew: Floats
+    count: Floats
 
-    def __iter__(self) -> Iterator[Floats]:
-        shares = self.weights[:, None, :] / self.weights.shape[1]
-        for block in self.blocks():
-            values = block - shares @ block if self.centred else block
-            factors = _ratio(1.0, np.sqrt(shares @ (values * values)))
-            factors[self.plain] = 1
-            yield values * factors
+    @property
+    def sum_sizes(self) -> Floats:
+        """A length beside whose rounding the sums, where features cancel, count as zero."""
+        return 1e3 * np.sqrt(self.grams[:, 0].trace(axis1=1, axis2=2))
 
-    def flattened(self, weights: Floats) -> Floats:
-        """The weights, with those of plain sets made equal."""
-        weights[self.plain] = 1
-        return weights
+    def take(self, sets: Ints) -> "Geometry":
+        return Geometry(*(array[sets] for array in vars(self).values()))
 
-
-def unweighted_rows(blocks: Blocks, n: int, centred: bool) -> Rows:
-    n_sets = len(next(iter(blocks())))
-    return Rows(blocks, centred, np.zeros(n_sets, dtype=bool), np.ones((n_sets, n)))
-
-
-def weighted_rows(blocks: Blocks, n: int, centred: bool, plain: Mask | None = None) -> Rows:
-    """Fit the row weights and the features' centres and spreads to each other, by turns."""
-    rows = unweighted_rows(blocks, n, centred)
-    rows = rows if plain is None else replace(rows, plain=plain)
-    for _ in range(0 if rows.plain.all() else WEIGHT_STEPS):
-        squares = sum((np.einsum("sij,sij->si", z, z) for z in rows), 0 * rows.weights)
-        n_features = np.maximum(np.vecdot(squares, rows.weights) / n, 1)
-        rows = replace(rows, weights=rows.flattened(row_weights(squares, n_features)))
-    return rows
-
-
-def factor_damping(values: Floats, n_rows: int, n_features: Floats) -> Floats:
-    """The share to take off each direction, so that no eigenvalue stands above the bulk.
-
-    `values` is (sets, r), ascending. The bulk ends where noise with their median would end
-    (Marchenko and Pastur). A factor is cut down to that edge rather than removed, so that a strong
-    signal, which looks like one, stays in sight.
-    """
-    median, _ = positive_median(values)
-    aspect = np.minimum(n_rows, n_features) / np.maximum(n_rows, n_features)
-    edge = median * ((1 + np.sqrt(aspect)) ** 2 / (1 - aspect / 3))[:, None]
-    edge = np.maximum(edge, DEEPEST_CUT * values[:, -1:])
-    return 1 - np.sqrt(edge / np.maximum(values, edge))
+    @staticmethod
+    def joined(parts: list["Geometry"]) -> "Geometry":
+        fields = zip(*(vars(part).values() for part in parts), strict=True)
+        return parts[0] if len(parts) == 1 else Geometry(*map(np.concatenate, fields))
 
 
 def positive_median(values: Floats) -> tuple[Floats, Mask]:
@@ -124,41 +50,95 @@ def positive_median(values: Floats) -> tuple[Floats, Mask]:
     return np.where(rank > 0, median, 1.0), positive
 
 
-@dataclass(frozen=True, eq=False)
-class Geometry:
-    """For each set, three Gram matrices (sets, 3, n, n), their row weights, and the rows' sums."""
+def factor_damping(values: Floats, n_rows: int, n_features: Floats) -> Floats:
+    """The share to take off each direction, so that no eigenvalue stands above the bulk.
 
-    grams: Floats
-    weights: Floats
-    sums: Floats
+    `values` is (sets, r), ascending. The bulk ends where noise with their median would end
+    (Marchenko and Pastur). A strong signal looks like a factor, so factors are not removed but cut
+    to a height in the bulk at which a signal still stands out by `VISIBLE` standard errors.
+    """
+    median, _ = positive_median(values)
+    aspect = np.minimum(n_rows, n_features) / np.maximum(n_rows, n_features)
+    edge = median * ((1 + np.sqrt(aspect)) ** 2 / (1 - aspect / 3))[:, None]
+    edge = np.maximum(edge, DEEPEST_CUT * values[:, -1:])
+    height = edge - (edge - median) * max(1 - VISIBLE / np.sqrt(2 * n_rows), 0)
+    inside = edge / np.maximum(values, edge)
+    return 1 - np.sqrt(inside * (inside + (1 - inside) * height / edge))
 
-    @property
-    def sum_sizes(self) -> Floats:
-        """A length beside whose rounding the sums, where features cancel, count as zero."""
-        return 1e3 * np.sqrt(self.grams[:, 0].trace(axis1=1, axis2=2))
 
-    @staticmethod
-    def joined(parts: list["Geometry"]) -> "Geometry":
-        fields = zip(*((part.grams, part.weights, part.sums) for part in parts), strict=True)
-        return parts[0] if len(parts) == 1 else Geometry(*map(np.concatenate, fields))
+def _own_noise(gram: Floats) -> Floats:
+    """Each row's squared length once the other rows have predicted it, by ridge regression."""
+    ridge = 0.02 * typical(gram.diagonal(axis1=1, axis2=2))
+    precision = np.linalg.inv(gram + ridge[..., None] * np.eye(gram.shape[-1]))
+    return np.maximum(1 / precision.diagonal(axis1=1, axis2=2) - ridge, 0)
+
+
+def _damper(gram: Floats, n_rows: int, n_features: Floats) -> Floats:
+    """The map of rows (sets, n, n) that cuts down the common factors.
+
+    Rows are first brought to a like level of noise, or a noisy row would pass for a factor.
+    """
+    roots = np.sqrt(row_weights(_own_noise(gram), np.maximum(n_features, 1)))[..., None]
+    values, vectors = np.linalg.eigh(gram * roots * roots.mT)
+    damping = factor_damping(values, n_rows, n_features)[:, None]
+    return np.eye(gram.shape[-1]) - (vectors * damping / roots) @ (vectors * roots).mT
+
+
+def squared_skews(values: Floats, weights: Floats) -> Floats:
+    """Σ over features of the weighted rows' squared skewness, less its share of chance."""
+    n, roots = values.shape[1], np.sqrt(weights)[:, None, :]
+    skews = ((roots**3 @ (values * values * values) - 3 * roots @ values) / n)[:, 0]
+    return np.vecdot(skews, skews) - values.any(axis=1).sum(axis=1) * 6 / (n + 6)
 
 
 def geometry(rows: Rows) -> Geometry:
-    """The rows as they are, with common factors cut down, and then whitened along a tree."""
+    """The rows as they are; with common factors cut down; and then whitened along a tree."""
     n_sets, n = rows.weights.shape
-    grams, sums, count = np.zeros((n_sets, 3, n, n)), np.zeros((n_sets, n)), np.zeros(n_sets)
+    grams, sums = np.zeros((n_sets, 3, n, n)), np.zeros((n_sets, n))
     dense, correlated, residual = grams.swapaxes(0, 1)
+    count, skews = np.zeros((2, n_sets))
     for values in rows:
-        dense += values @ values.mT
-        sums += values.sum(axis=2)
+        scaled = rows.left_out(values)
+        dense += scaled @ scaled.mT
+        sums += scaled.sum(axis=2)
         count += values.any(axis=1).sum(axis=1)
-    roots = np.sqrt(rows.weights)[..., None]
-    eigenvalues, vectors = np.linalg.eigh(dense * roots * roots.mT)
-    damping = factor_damping(eigenvalues, n - rows.centred, count)
-    damp = np.eye(n) - (vectors * damping[:, None] / roots) @ (vectors * roots).mT
-    residual += damp @ dense @ damp.mT
-    weights = rows.flattened(gram_weights(residual))
+        skews += squared_skews(values, rows.weights)
+    skew = np.sqrt(np.maximum(skews, 0) / np.maximum(count, 1))
+    # Cutting a factor does not untie a row's length from it, so all three use this dimension.
+    dimensions = dimension(dense)
+    damper = _damper(dense, n - rows.centred, count)
+    residual += damper @ dense @ damper.mT
+    residual_weights = row_weights(residual.diagonal(axis1=1, axis2=2), dimensions, skew)
     for values in rows:
-        whitened = tree_whitened(damp @ values, weights)
+        whitened = tree_whitened(damper @ rows.left_out(values), residual_weights)
         correlated += whitened @ whitened.mT
-    return Geometry(grams, rows.flattened(gram_weights(grams)), sums)
+    weights = row_weights(grams.diagonal(axis1=2, axis2=3), dimensions[:, None], skew[:, None])
+    return Geometry(grams, weights, sums, skew, count)
+
+
+def left_out_gram(gram: Floats) -> Floats:
+    """x_iᵀ(S + λI)⁻¹x_j, up to a factor, where S is the scatter of all rows but i and j.
+
+    It has mean zero whenever the rows have, whatever their shape.
+    """
+    n = gram.shape[-1]
+    eye = np.eye(n)
+    lengths = typical(gram.diagonal(axis1=1, axis2=2))
+    ridge = np.maximum(typical(_own_noise(gram)), 1e-3 * lengths)
+    precision = np.linalg.inv(gram + ridge[..., None] * eye)
+    own = precision.diagonal(axis1=1, axis2=2)
+    determinants = own[:, :, None] * own[:, None, :] - precision * precision
+    return np.where(eye, (1 / own - ridge)[..., None], -precision / (determinants + eye))
+
+
+def plain_geometry(blocks: Blocks, skew: Floats) -> Geometry:
+    """For skewed rows, whose sizes are tied to their signs: no spreads, weights or tree."""
+    dense = sums = count = np.zeros(())
+    for values in blocks():
+        dense, sums = dense + values @ values.mT, sums + values.sum(axis=2)
+        count = count + values.any(axis=1).sum(axis=1)
+    dense_size = np.sqrt(dense.trace(axis1=1, axis2=2))[:, None]
+    dense_size[dense_size == 0] = 1
+    dense /= (dense_size * dense_size)[..., None]
+    grams = np.stack([dense, np.zeros_like(dense), left_out_gram(dense)], axis=1)
+    return Geometry(grams, np.ones(grams.shape[:3]), sums / dense_size, skew, count)

@@ -6,7 +6,7 @@ import numpy as np
 
 from widetest.arrays import Floats, Ints
 from widetest.kernels.columns import Columns
-from widetest.kernels.row_geometry import Blocks
+from widetest.kernels.row_weights import Blocks
 from widetest.methods.adaptive.scores import Scorer
 from widetest.methods.adaptive.stack import Buckets, Stack, windows
 from widetest.nulls.schemes import Draws
@@ -101,6 +101,6 @@ class BatchedSets:
                 sparse = np.array([self.table.largest(i, draws, encoded) for i in chosen])
                 values[places, :, draws] = stack.values(encoded, sparse)
             names = stack.names
-            for place, note in zip(places, stack.notes(), strict=True):
+            for place, note in zip(places, stack.notes, strict=True):
                 notes[place] = note
         return SetValues(values, components=names, notes=tuple(notes))

@@ -14,15 +14,13 @@ from widetest.methods.adaptive.between import GroupStack
 from widetest.methods.adaptive.one_sample import SignScorer, SignStack
 from widetest.methods.adaptive.response import ResponseScorer, ResponseStack
 from widetest.methods.adaptive.scores import Scorer
-from widetest.methods.adaptive.stack import Buckets, Stack, windows
+from widetest.methods.adaptive.stack import DIRECTIONAL, SPARSE, Buckets, Stack, windows
 from widetest.methods.adaptive.welch import WelchScorer
 from widetest.methods.base import Method, Profile, SetStatistic, check_choice
 from widetest.methods.groups import Groups
 from widetest.methods.regression import Regression
 from widetest.nulls.schemes import Draws
-from widetest.nulls.statistic import Evaluate, FeatureScores, Statistic
-
-DIRECTIONAL, SPARSE = 3, 4
+from widetest.nulls.statistic import FeatureScores, Statistic
 
 
 @dataclass(frozen=True)
@@ -48,7 +46,7 @@ class Adaptive(Method):
 
     profile: ClassVar[Profile] = Profile(
         name="adaptive",
-        designs=("one", "two", "k", "linear", "logistic"),
+        designs=("one", "two", "k", "linear"),
         invariances=("unit", "scale"),
         assumes="independent samples; exact if they are symmetric or exchangeable",
         finds="dense, sparse and one-signed shifts, also behind correlation or common factors",
@@ -77,30 +75,30 @@ class Adaptive(Method):
     def resampled(self, data: Groups | Regression) -> Statistic:
         scorer, stack_of = self._design(data)
         stack = stack_of([windows(data.columns)])
-        effects, scores = scorer.observed(data.columns, data.scheme.observed)
+        used = stack.used
 
         def evaluate(draws: np.ndarray) -> Floats:
             encoded = scorer.encoded(draws)
-            return stack.values(encoded, scorer.largest_of(data.columns, encoded)[None])[0].T
+            return stack.values(encoded, scorer.largest_of(data.columns, encoded)[None])[0, used].T
 
-        def only(index: int) -> Evaluate:
-            which = slice(index, index + 1)
+        def component(index: int, draws: np.ndarray) -> Floats:
+            encoded, which = scorer.encoded(draws), slice(index, index + 1)
+            if index == SPARSE:
+                values = scorer.largest_of(data.columns, encoded)
+            elif index == DIRECTIONAL:
+                values = scorer.table(stack.sums, encoded)
+            else:
+                values = stack.kernel_values(encoded, which)
+            return stack.adjusted(values.reshape(1, 1, -1), encoded, which)[0, 0]
 
-            def component(draws: np.ndarray) -> Floats:
-                encoded = scorer.encoded(draws)
-                if index == SPARSE:
-                    values = scorer.largest_of(data.columns, encoded)
-                elif index == DIRECTIONAL:
-                    values = stack.directional(encoded)
-                else:
-                    values = stack.kernel_values(encoded, which)
-                return stack.adjust(values.reshape(1, 1, -1), encoded, which)[0, 0]
-
-            return component
-
-        features = FeatureScores(SPARSE, effects, stack.adjust_scores(scores))
+        observed = scorer.encoded(data.scheme.observed[None])
+        effects, scores = scorer.observed(data.columns, observed)
         return Statistic(
-            evaluate, components=stack.names, only=only, features=features, notes=stack.notes()[0]
+            evaluate,
+            components=tuple(stack.names[index] for index in used),
+            only=lambda place: partial(component, used[place]),
+            features=FeatureScores(len(used) - 1, effects, stack.adjusted_scores(scores, observed)),
+            notes=stack.notes[0],
         )
 
     def resampled_sets(self, data: Groups | Regression, draws: Draws) -> SetStatistic:

@@ -6,9 +6,10 @@ import numpy as np
 
 from widetest.arrays import Floats
 from widetest.kernels.form_stack import FormStack
-from widetest.kernels.row_geometry import Blocks, positive_median
+from widetest.kernels.row_geometry import positive_median
+from widetest.kernels.row_weights import Blocks
 from widetest.methods.adaptive.scores import CorrelationScorer, unit_rows
-from widetest.methods.adaptive.stack import ALL_KERNELS, Buckets, Stack
+from widetest.methods.adaptive.stack import Buckets, Stack
 from widetest.methods.regression import NullModel
 
 
@@ -58,7 +59,7 @@ def _filters(values: Floats, dimension: int) -> Floats:
 class ResponseStack(Stack):
     """yᵀHy/yᵀy, for three functions H of the standardised features' Gram matrix."""
 
-    kernel_names = ("global", "ridge", "bayes")
+    names = ("global", "ridge", "bayes", "directional", "sparse")
 
     def __init__(self, scorer: ResponseScorer, buckets: Buckets) -> None:
         super().__init__(scorer)
@@ -76,7 +77,7 @@ class ResponseStack(Stack):
             gram, sums = gram + features.mT @ features, sums + features.sum(axis=1)
         return gram, sums
 
-    def kernel_values(self, encoded: Floats, which: slice = ALL_KERNELS) -> Floats:
+    def kernel_values(self, encoded: Floats, which: slice) -> Floats:
         values = self.forms.select(which).quadratic(encoded)
         values = values.reshape(len(self.sums), -1, len(encoded))
         return np.where(encoded.any(axis=1), values, -(self.sums.shape[1] + 1.0))

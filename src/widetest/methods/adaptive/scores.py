@@ -3,7 +3,6 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -69,9 +68,8 @@ class Scorer(ABC):
         count = min(thread_count(), len(spans)) if len(spans) > 3 else 1
         return np.max(list(thread_map(share, [spans[i::count] for i in range(count)])), axis=0)
 
-    def observed(self, columns: Columns, draw: np.ndarray) -> tuple[Floats, Floats]:
+    def observed(self, columns: Columns, encoded: Floats) -> tuple[Floats, Floats]:
         """Each feature's effect, and its score with the sign of that effect."""
-        encoded = self.encoded(draw[None])
         effects, scores = np.empty((2, columns.shape[1]))
         for span, block in columns.blocks():
             effects[span] = self.effects(block)
@@ -79,9 +77,10 @@ class Scorer(ABC):
         return self.in_units(effects, columns.unit), np.copysign(scores, effects)
 
 
-def normal_scale(t_squared: Any, df: Any) -> Any:
-    """The normal deviate with nearly the tail of Student's t (after Wallace, 1959)."""
-    return np.sqrt((df - 0.5) * np.log1p(t_squared / df))
+def cosine_scores(cosines: Floats, df: int) -> Floats:
+    """The normal deviate with nearly the tail of a cosine's t statistic (after Wallace, 1959)."""
+    explained = cosines * cosines
+    return np.sqrt((df - 0.5) * np.log1p(explained / np.maximum(1 - explained, LEAST_NOISE)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,12 +89,8 @@ class CorrelationScorer(Scorer):
 
     df: int
 
-    def _of_cosines(self, cosines: Floats) -> Floats:
-        explained = cosines * cosines
-        return normal_scale(self.df * explained / np.maximum(1 - explained, LEAST_NOISE), self.df)
-
     def scores(self, features: Floats, encoded: Floats) -> Floats:
-        return self._of_cosines(features @ encoded.T)
+        return cosine_scores(features @ encoded.T, self.df)
 
     def largest(self, blocks: Iterator[Floats], encoded: Floats) -> Floats:
         best = np.zeros(len(encoded))
@@ -103,4 +98,4 @@ class CorrelationScorer(Scorer):
             for span in tiles(len(features), len(encoded), 2 * TILE_CELLS):
                 cosines = features[span] @ encoded.T
                 np.maximum(best, np.abs(cosines, out=cosines).max(axis=0), out=best)
-        return self._of_cosines(best)
+        return cosine_scores(best, self.df)

@@ -1,16 +1,20 @@
-"""Whether one sample's features are skewed, which sign flips cannot allow for."""
+"""Skewness in one sample, which sign flips cannot allow for: finding it, and discounting it."""
 
-from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
 
-from widetest.arrays import Floats
-from widetest.kernels.row_geometry import Rows
+from widetest.arrays import Floats, Mask
+from widetest.kernels.row_weights import Rows
+from widetest.methods.adaptive.scores import LEAST_NOISE, cosine_scores
 
 SPLITS = 48
 LEAST_SAMPLES = 6
-CONVINCING = 3.0
+CONVINCING = 2.5
+# Set by simulation so that gamma, log-normal and Poisson features keep their level.
+DISCOUNT = 0.5
+OWN_SKEW = 1.8
+FORM_DISCOUNT = 1.3
 
 
 @lru_cache(maxsize=8)
@@ -21,42 +25,75 @@ def _halves(n: int) -> Floats:
     return halves / halves.sum(axis=1, keepdims=True)
 
 
-def skewness(values: Floats, shares: Floats) -> Floats:
-    """The skewness of each column under each row of `shares`; 0 where it is constant."""
+def skewness(values: Floats, shares: Floats | None = None) -> Floats:
+    """Each column's skewness (sets, rows of `shares`, features); 0 where it is constant."""
+    n = values.shape[1]
+    shares = np.full((1, n), 1 / n) if shares is None else shares
+    rounding = 1e-24 * values[:, :1] ** 2
+    values = values - values.mean(axis=1, keepdims=True)
     squares = values * values
     mean, second, third = shares @ values, shares @ squares, shares @ (squares * values)
     variance = second - mean * mean
     third -= mean * (3 * variance + mean * mean)
-    variance[variance <= 1e-7 * second] = np.inf
+    variance[variance <= LEAST_NOISE * second + rounding] = np.inf
     return third / (variance * np.sqrt(variance))
 
 
-@dataclass(frozen=True, eq=False)
-class Skew:
-    """For each set: how many standard errors the skewness stands out, and its typical size."""
+def is_skewed(rows: Rows) -> Mask:
+    """Whether the features' skewness in one half of the samples recurs in the other half.
 
-    evidence: Floats
-    size: Floats
-
-
-def measure_skew(rows: Rows) -> Skew:
-    """Compare the features' skewness in one half of the samples with that in the other half.
-
-    Under symmetry about any point their product has mean zero, however heavy the tails, and its
-    spread over many splits is about its standard error. Rows are dealt into halves by their
-    rank in length, so that their order does not matter.
+    Under symmetry about any point the product of the two has mean zero, however heavy the tails,
+    and its spread over many splits is about its standard error. Rows are dealt into halves by
+    their rank in length, so that their order does not matter.
     """
     n_sets, n = rows.weights.shape
     if n < LEAST_SAMPLES:
-        return Skew(np.zeros(n_sets), np.zeros(n_sets))
-    keys = sum((np.einsum("sij,sij->si", z, z + 1e-3 * np.pi) for z in rows), np.zeros((n_sets, n)))
-    order = keys.astype(np.float32).argsort(axis=1, kind="stable")[..., None]
-    products, count = np.zeros((n_sets, SPLITS)), np.zeros(n_sets)
+        return np.zeros(n_sets, dtype=bool)
+    # The odd term tells apart rows of discrete data that are equally long.
+    keys = sum((np.einsum("sij,sij->si", z, z + np.pi / 1000) for z in rows), 0 * rows.weights)
+    order = keys.astype(np.float32).argsort(axis=1, kind="stable")
+    products = np.zeros((n_sets, SPLITS))
     for values in rows:
-        ranked = np.take_along_axis(values, order, axis=1)
-        count += values.any(axis=1).sum(axis=1)
-        halves = skewness(ranked - ranked.mean(axis=1, keepdims=True), _halves(n))
+        halves = skewness(values[np.arange(n_sets)[:, None], order], _halves(n))
         products += np.vecdot(halves[:, :SPLITS], halves[:, SPLITS:])
-    mean = products.mean(axis=1)
-    size = np.sqrt(np.maximum(mean, 0) / np.maximum(count, 1))
-    return Skew(mean / (products.std(axis=1) + 1e-6), size)
+    return products.mean(axis=1) > CONVINCING * products.std(axis=1) + 1e-6
+
+
+def discounted(scores: Floats, rate: Floats) -> Floats:
+    """log(1 + rate·z)/rate for positive z: it stays near z if z is small, and has no ceiling."""
+    rate = np.maximum(rate, 1e-12)
+    return np.where(scores > 0, np.log1p(rate * np.maximum(scores, 0)) / rate, scores)
+
+
+def scores_and_skews(values: Floats) -> tuple[Floats, Floats]:
+    """Each column's signed t score and its skewness, for columns of mean square 1."""
+    means = values.mean(axis=1)
+    return np.copysign(cosine_scores(means, values.shape[1] - 1), means), skewness(values)[:, 0]
+
+
+def typical_skew(skews: Floats) -> Floats:
+    """The root mean square over the features that vary."""
+    count = np.maximum((np.abs(skews) > 1e-9).sum(axis=1), 1)
+    return np.sqrt(np.vecdot(skews, skews) / count)
+
+
+def discounted_scores(scores: Floats, skews: Floats, common: Floats, n: int) -> Floats:
+    """Signed t scores, brought to a normal scale for features about as skewed as `common`.
+
+    A sample that misses the long tail has a mean on the short side and too small a variance, so
+    its t is too large, while its skewness understates the truth. A mean that is clearly on the
+    long side needs no discount.
+    """
+    sizes, along, common = np.abs(scores), skews * np.sign(scores), common[:, None]
+    doubt = np.clip(2.5 - along / np.sqrt(6 / (n + 6)), 0, 1)
+    against = np.maximum(doubt * common, -OWN_SKEW * along)
+    result = discounted(sizes, DISCOUNT * against**1.5 / np.sqrt(n))
+    # A feature may be constant because its rare values did not occur. This is how likely that is.
+    constant = sizes >= cosine_scores(np.ones(1), n - 1) * (1 - 1e-6)
+    ceiling = np.sqrt(2 * n * np.log1p(1 / (common * common + 1e-12)))
+    return np.copysign(np.where(constant, np.minimum(result, ceiling), result), scores)
+
+
+def form_rate(common: Floats, dimensions: Floats, n: int) -> Floats:
+    """The discount of a quadratic form, which fades as it averages over more directions."""
+    return FORM_DISCOUNT * common[:, None] ** 1.5 / np.sqrt(n * dimensions)

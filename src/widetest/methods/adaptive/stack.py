@@ -7,11 +7,11 @@ import numpy as np
 
 from widetest.arrays import Floats
 from widetest.kernels.columns import Columns
-from widetest.kernels.row_geometry import Blocks
+from widetest.kernels.row_weights import Blocks
 from widetest.methods.adaptive.scores import Scorer
 
-KERNEL_NAMES = ("dense", "correlated", "residual")
-ALL_KERNELS = slice(0, 3)
+DIRECTIONAL, SPARSE = 3, 4
+KERNELS, EVERYTHING = slice(0, 3), slice(0, 5)
 WINDOW = 2048
 
 
@@ -32,39 +32,39 @@ class Stack(ABC):
     `sparse`, the largest score of a feature.
     """
 
-    kernel_names: tuple[str, ...] = KERNEL_NAMES
+    names = ("dense", "correlated", "residual", "directional", "sparse")
     sums: Floats
     """Each set's sum of features, standardised as a feature is: (sets, n)."""
 
     def __init__(self, scorer: Scorer) -> None:
         self.scorer = scorer
 
-    @property
-    def names(self) -> tuple[str, ...]:
-        return (*self.kernel_names, "directional", "sparse")
-
     @abstractmethod
-    def kernel_values(self, encoded: Floats, which: slice = ALL_KERNELS) -> Floats:
-        """The kernel components: (sets, kernels, draws)."""
+    def kernel_values(self, encoded: Floats, which: slice) -> Floats:
+        """These kernel components: (sets, kernels, draws)."""
 
-    def directional(self, encoded: Floats) -> Floats:
-        return self.scorer.table(self.sums, encoded)
+    def adjusted(self, values: Floats, encoded: Floats, which: slice) -> Floats:
+        """The last word on the values (sets, components, draws) of these components."""
+        return values
 
+    def adjusted_scores(self, scores: Floats, encoded: Floats) -> Floats:
+        """The same for the first set's features, given the observed draw."""
+        return scores
+
+    @property
+    def used(self) -> list[int]:
+        """The components that the first set has. Any other is constant."""
+        return list(range(len(self.names)))
+
+    @property
     def notes(self) -> list[tuple[str, ...]]:
         return [()] * len(self.sums)
 
-    def adjust(self, values: Floats, encoded: Floats, which: slice = slice(None)) -> Floats:
-        """The last word on the values (sets, components, draws) of components `which`."""
-        return values
-
-    def adjust_scores(self, scores: Floats) -> Floats:
-        """The same for the observed scores of the first set's features."""
-        return scores
-
-    def values(self, encoded: Floats, sparse: Floats) -> Floats:
-        """All components, given the sets' largest scores: (sets, components, draws)."""
-        last = np.stack([self.directional(encoded), sparse], axis=1)
-        return self.adjust(np.concatenate([self.kernel_values(encoded), last], axis=1), encoded)
+    def values(self, encoded: Floats, largest: Floats) -> Floats:
+        """All components (sets, components, draws), given the sets' largest scores."""
+        last = np.stack([self.scorer.table(self.sums, encoded), largest], axis=1)
+        values = np.concatenate([self.kernel_values(encoded, KERNELS), last], axis=1)
+        return self.adjusted(values, encoded, EVERYTHING)
 
 
 Buckets = Iterable[Blocks]

@@ -84,6 +84,10 @@ class WelchScorer(Scorer):
         wald = np.sum([(axis * centres).sum(axis=0) ** 2 for axis in basis], axis=0)
         return wald, list(np.square(basis).sum(axis=0))
 
+    def shares(self, variances: Floats) -> Floats:
+        """How much of the statistic rests on each group, given the variances of the means."""
+        return np.array(self._wald(list(variances), list(variances))[1])
+
     def _score(self, sums: list[Floats], squares: list[Floats]) -> Floats:
         """Wald to F to χ², whose root is then shifted to the scale of one degree of freedom."""
         wald, shares = self._wald(*self._moments(sums, squares))
