@@ -13,6 +13,7 @@ test: .venv/dev-ready
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n 2 --dist loadgroup
 
 bench: .venv/dev-ready
+	$(BIN)/python -m pip install -q hyppo
 	$(BIN)/python -m benchmarks.speed $(ARGS)
 
 reproduce: .venv/dev-ready

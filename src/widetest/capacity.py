@@ -15,11 +15,12 @@ class Limits:
     max_samples: int = 10_000
 
 
-_current: ContextVar[Limits | None] = ContextVar("limits", default=None)
+_DEFAULTS = Limits()
+_current: ContextVar[Limits] = ContextVar("limits")
 
 
 def current_limits() -> Limits:
-    return _current.get() or Limits()
+    return _current.get(_DEFAULTS)
 
 
 @contextmanager
@@ -55,6 +56,8 @@ def check_limit(name: str, size: int, problem: str, alternative: str = "") -> No
 
 def check_square(side: int, of: str = "samples") -> None:
     """Refuse a square matrix over too many samples or features."""
+    if side <= current_limits().max_samples:
+        return
     check_limit(
         "max_samples",
         side,

@@ -15,8 +15,8 @@ from widetest.threads import thread_map
 
 Answer = TypeVar("Answer")
 
-BLOCK_CELLS = 100_000  # 800 kB, which stays in a core's second-level cache.
-BLOCKS_PER_PIECE = 8
+BLOCK_CELLS = 420_000  # 3 MB: in cache, yet rows are long enough for NumPy to skip its buffering.
+BLOCKS_PER_PIECE = 4
 THREADED_ROWS = 512  # With more rows BLAS spreads a Gram product over the cores itself.
 
 
@@ -60,7 +60,7 @@ class Columns:
     @property
     def block_width(self) -> int:
         n = self.shape[0]
-        return max(BLOCK_CELLS // n, min(256, 40 * BLOCK_CELLS // n), 1)
+        return max(min(BLOCK_CELLS // n, 8192), min(256, 10 * BLOCK_CELLS // n), 1)
 
     def spans(self, width: int | None = None) -> list[slice]:
         p, width = self.shape[1], width or self.block_width
@@ -71,10 +71,12 @@ class Columns:
             return first_row
         return self.origin[span] if isinstance(self.origin, np.ndarray) else self.origin
 
-    def read(self, span: slice) -> Floats:
+    def read(self, span: slice, scratch: Floats | None = None) -> Floats:
         """These columns as float64, rows in group order. The caller must not write to them."""
         block = self._shifted(span)
-        return block if self.row_factors is None else block * self.row_factors[:, None]
+        if self.row_factors is None:
+            return block
+        return np.multiply(block, self.row_factors[:, None], out=scratch)
 
     def _shifted(self, span: slice) -> Floats:
         raw = [part.read(span) for part in self.parts]

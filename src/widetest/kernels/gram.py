@@ -1,101 +1,124 @@
 """One blocked pass over the data: centred rows, their Gram matrix, per-feature moments."""
 
-from collections import deque
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import partial, reduce
+from functools import lru_cache, partial, reduce
+from itertools import starmap
 
 import numpy as np
 
 from widetest.arrays import Floats
 from widetest.capacity import check_limit, check_square
-from widetest.kernels.columns import Columns, NonFiniteError
+from widetest.kernels.columns import BLOCK_CELLS, Columns, NonFiniteError
 
 
 @dataclass(frozen=True, eq=False)
 class Centred:
-    """Some columns: each row less its group's mean, and those means (k×width)."""
+    """Some columns: each row less its group's mean, and those means (k×width).
+
+    Where `offsets` is given, the rows of each group still carry that row of it.
+    """
 
     residuals: Floats
     means: Floats
     groups: tuple[slice, ...]
     span: slice
+    offsets: Floats | None = None
 
     def squares(self) -> Floats:
         """Each column's sum of squares within each group (k×width)."""
-        parts = (self.residuals[rows] for rows in self.groups)
-        return np.array([np.einsum("ij,ij->j", part, part) for part in parts])
+        parts = [self.residuals[rows] for rows in self.groups]
+        squares = np.array([np.einsum("ij,ij->j", part, part) for part in parts])
+        if self.offsets is not None:
+            squares -= np.array([[len(part)] for part in parts]) * self.offsets**2
+        return squares
 
 
 Finish = Callable[[Centred, Floats], None]
 """Completes a block in place, given its centred columns and the buffer that holds them."""
 
 
-def centre(columns: Columns, span: slice, out: Floats) -> Floats:
-    """Fill `out` with the residuals of these columns, and return the group means.
+def centre(
+    columns: Columns, span: slice, out: Floats, start: int = 0, defer: bool = False
+) -> Centred:
+    """Centre these columns into `out`; `start` is the place of `columns` among all features.
 
     A group's first row is subtracted before its mean. A large offset then costs only the
-    rounding of the input, and a constant column becomes exactly zero.
+    rounding of the input, and a constant column becomes exactly zero. What is left to subtract
+    is no larger than the spread, so `defer` may leave it for the Gram matrix, saving a pass.
     """
     prepared = columns.row_factors is not None
-    raw = [columns.read(span)] if prepared else [part.read(span) for part in columns.parts]
+    raw = [columns.read(span, out)] if prepared else [part.read(span) for part in columns.parts]
     origin = 0.0 if prepared else columns.origin_of(span, raw[0][0])
-    means = np.empty((len(raw), out.shape[1]))
-    for values, rows, mean in zip(raw, columns.groups, means, strict=True):
-        residuals = np.subtract(values, values[0], out=out[rows], dtype=np.float64)
-        offset = np.ones(len(values)) @ residuals
-        offset /= len(values)
-        residuals -= offset
-        np.subtract(values[0], origin, out=mean, dtype=np.float64)
-        mean += offset
+    means, offsets = np.empty((2, len(raw), out.shape[1]))
+    for g, (values, rows) in enumerate(zip(raw, columns.groups, strict=True)):
+        first = values[0].astype(np.float64)
+        residuals = np.subtract(values, first, out=out[rows])
+        np.matmul(_averaging(len(values)), residuals, out=offsets[g])
+        np.subtract(first, origin, out=means[g])
+        if not defer:
+            residuals -= offsets[g]
+    means += offsets
     if columns.unit != 1 and not prepared:
-        out /= columns.unit
-        means /= columns.unit
-    return means
-
-
-def _fill(columns: Columns, span: slice, start: int, out: Floats, finish: Finish) -> None:
-    residuals = out[: columns.shape[0]]
-    means = centre(columns, span, residuals)
+        for values in (out, means, offsets):
+            values /= columns.unit
     place = slice(start + span.start, start + span.stop)
-    finish(Centred(residuals, means, columns.groups, place), out)
+    return Centred(out, means, columns.groups, place, offsets if defer else None)
 
 
-def _blocks(piece: Columns, whole: slice, n_rows: int, finish: Finish) -> Iterator[Floats]:
-    """Each finished block in turn, in one buffer laid out as the data are, for quick copying."""
+@lru_cache(maxsize=16)
+def _averaging(n: int) -> Floats:
+    return np.full(n, 1 / n)
+
+
+def _blocks(
+    piece: Columns, whole: slice, n_rows: int, defer: bool = False
+) -> Iterator[tuple[Centred, Floats]]:
+    """Each block in turn, in one buffer laid out as the data are, for quick copying."""
     values = getattr(piece.parts[0], "values", None)
     by_column = isinstance(values, np.ndarray) and values.strides[0] < values.strides[1]
-    width = min(piece.block_width, piece.shape[1])
-    buffer = np.empty((n_rows, width), order="F" if by_column else "C")
+    n, p = piece.shape
+    buffer = np.empty((n_rows, min(piece.block_width, p)), order="F" if by_column else "C")
     for span in piece.spans():
-        block = buffer[:, : span.stop - span.start]
-        _fill(piece, span, whole.start, block, finish)
-        yield block
+        rows = buffer[:, : span.stop - span.start]
+        yield centre(piece, span, rows[:n], whole.start, defer), rows
 
 
 @np.errstate(invalid="ignore", over="ignore")
-def _gram_of_piece(n_rows: int, finish: Finish, piece: Columns, whole: slice) -> Floats:
-    return reduce(_add, (block @ block.T for block in _blocks(piece, whole, n_rows, finish)))
+def _gram_of_piece(
+    n_rows: int, finish: Finish, defer: bool, piece: Columns, whole: slice
+) -> Floats:
+    def product(block: Centred, rows: Floats) -> Floats:
+        finish(block, rows)
+        return rows @ rows.T
+
+    return reduce(_add, starmap(product, _blocks(piece, whole, n_rows, defer)))
 
 
-def finished_gram(columns: Columns, n_rows: int, finish: Finish) -> Floats:
-    """The Gram matrix of the `n_rows` rows that `finish` makes of the centred data."""
-    check_square(columns.shape[0])
+def finished_gram(columns: Columns, n_rows: int, finish: Finish, defer: bool = False) -> Floats:
+    """The Gram matrix of the `n_rows` rows that `finish` makes of the centred data.
 
-    with np.errstate(invalid="ignore", over="ignore"):
-        gram = reduce(_add, columns.map_pieces(partial(_gram_of_piece, n_rows, finish)))
-        _check_finite(gram.trace())
+    `defer` says that `finish` does no harm to rows that still carry their group's offset.
+    """
+    n, p = columns.shape
+    check_square(n)
+    defer = defer and n * p > BLOCK_CELLS
+    gram = reduce(_add, columns.map_pieces(partial(_gram_of_piece, n_rows, finish, defer)))
+    _check_finite(gram.diagonal().max())
+    for rows in columns.groups if defer else ():
+        gram[rows] -= gram[rows].mean(axis=0)
+        gram[:, rows] -= gram[:, rows].mean(axis=1, keepdims=True)
     return gram
 
 
 @np.errstate(invalid="ignore", over="ignore")
 def finished_rows(columns: Columns, n_rows: int, finish: Finish) -> Floats:
     """The rows themselves, for data with fewer features than samples."""
-    cells = n_rows * columns.shape[1]
-    check_limit("max_cells", cells, f"This method needs all {cells:,} values in memory")
-    rows = np.empty((n_rows, columns.shape[1]))
+    n, p = columns.shape
+    check_limit("max_cells", n_rows * p, f"This method needs all {n_rows * p:,} values in memory")
+    rows = np.empty((n_rows, p))
     for span in columns.spans():
-        _fill(columns, span, 0, rows[:, span], finish)
+        finish(centre(columns, span, rows[:n, span]), rows[:, span])
     _check_finite(float(np.vdot(rows, rows)))
     return rows
 
@@ -104,12 +127,8 @@ def per_feature(columns: Columns, function: Callable[[Centred], Floats]) -> Floa
     """`function` of each centred block, joined along the last axis."""
 
     def of_piece(piece: Columns, whole: slice) -> Floats:
-        answers: list[Floats] = []
-        blocks = _blocks(
-            piece, whole, piece.shape[0], lambda part, _: answers.append(function(part))
-        )
-        deque(blocks, maxlen=0)
-        return np.concatenate(answers, axis=-1)
+        blocks = _blocks(piece, whole, piece.shape[0])
+        return np.concatenate([function(block) for block, _ in blocks], axis=-1)
 
     return np.concatenate(list(columns.map_pieces(of_piece)), axis=-1)
 
@@ -126,6 +145,7 @@ def row_norms(columns: Columns) -> Floats:
     return np.sqrt(squares)
 
 
+@np.errstate(invalid="ignore", over="ignore")
 def _add(total: Floats, term: Floats) -> Floats:
     total += term
     return total

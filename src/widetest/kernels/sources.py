@@ -36,8 +36,11 @@ def _is_lazy(values: Any) -> bool:
 
 def _as_slice(index: Ints) -> Selection:
     """A run of consecutive positions becomes a slice, which NumPy serves without a copy."""
-    if len(index) and index[-1] - index[0] == len(index) - 1 and (index[1:] > index[:-1]).all():
-        return slice(int(index[0]), int(index[-1]) + 1)
+    if not len(index):
+        return index
+    start, stop = int(index[0]), int(index[-1]) + 1
+    if stop - start == len(index) and (len(index) < 3 or (index[1:] > index[:-1]).all()):
+        return slice(start, stop)
     return index
 
 

@@ -85,7 +85,8 @@ class Groups(Data):
     def scatter_of(self, finish: Finish, extra_rows: int = 0) -> Scatter:
         n_rows = self.n + len(self.whitened) + extra_rows
         if self.p > self.df:
-            return WideScatter(finished_gram(self.columns, n_rows, finish), self.columns.groups)
+            gram = finished_gram(self.columns, n_rows, finish, defer=True)
+            return WideScatter(gram, self.columns.groups)
         check_square(self.p, "features")
         return TallScatter(finished_rows(self.columns, n_rows, finish), self.columns.groups)
 

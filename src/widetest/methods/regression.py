@@ -103,7 +103,7 @@ class Regression(Data):
         finish = self.finish()
         for span in self.columns.spans(width):
             rows = np.empty((self.n, span.stop - span.start))
-            block = Centred(rows, centre(self.columns, span, rows), self.columns.groups, span)
+            block = centre(self.columns, span, rows)
             before = block.squares()[0] + (0 if self.model.intercept else block.means[0] ** 2)
             finish(block, rows)
             rows *= ~(block.squares()[0] <= EXPLAINED * before)
@@ -119,7 +119,8 @@ class Regression(Data):
             )
         if self.p >= self.m:
             basis = self.model.complement
-            gram = finished_gram(self.columns, self.n, self.finish(variances))
+            defer = self.model.intercept and variances is None
+            gram = finished_gram(self.columns, self.n, self.finish(variances), defer)
             values, vectors = np.linalg.eigh(basis.T @ gram @ basis)
             return Spectrum(np.maximum(values, 0), basis @ vectors, 0)
         check_square(self.p, "features")

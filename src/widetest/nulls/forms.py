@@ -19,10 +19,6 @@ def sign_form(kernel: Kernel) -> Statistic:
     return Statistic(lambda signs: np.vecdot(kernel.times(signs), signs) / 2, scale)
 
 
-def _indicators(labels: np.ndarray, k: int) -> list[Floats]:
-    return [(labels == g).astype(np.float64) for g in range(k)]
-
-
 def between_form(kernel: Kernel, sizes: tuple[int, ...], weights: Floats) -> Statistic:
     """The between-group sum of squares Σ H_gl x̄_gᵀx̄_l, with H = `weights`."""
     n = np.array(sizes)
@@ -51,34 +47,38 @@ def studentised_form(kernel: Kernel, sizes: tuple[int, ...], weights: Floats) ->
     k, total = len(sizes), sum(sizes)
     kernel = kernel.without_row_effects()
     squares = kernel.squared()
-    square_sums = squares.times(np.ones(total))
+    ones = np.ones(total)
+    square_sums = squares.times(ones)
     floor = VARIANCE_FLOOR * kernel.norm**2 / total**2 or 1.0
 
     def evaluate(labels: np.ndarray) -> Floats:
-        members = _indicators(labels, k)
+        members = [(labels == g).astype(np.float64) for g in range(k - 1)]
+
+        def by_group(values: Floats) -> Floats:
+            inside = [np.vecdot(values, member) for member in members]
+            return np.array([*inside, values @ ones - sum(inside)])
+
         # Rows of the kernel sum to zero, so the last group's products follow from the others'.
-        sums = [kernel.times(member) for member in members[:-1]]
-        sums.append(-sum(sums[1:], sums[0]))
-        powers = [squares.times(member) for member in members[:-1]]
-        powers.append(square_sums - sum(powers[1:], powers[0]))
-        sums_squared = [row_sums * row_sums for row_sums in sums]
+        sums = [kernel.times(member) for member in members]
+        blocks = [by_group(row_sums) for row_sums in sums]
+        blocks.append(-sum(blocks[1:], blocks[0]))
+        powers = [by_group(squares.times(member)) for member in members]
+        powers.append(by_group(square_sums) - sum(powers))
+        last = [by_group(sum(sums[1:], sums[0]) ** 2)] if k > 2 else []
+        margins = [by_group(np.square(row_sums, out=row_sums)) for row_sums in sums]
+        margins += last or margins
         excess, variance = np.zeros((2, len(labels)))
         for g, n in enumerate(sizes):
-            block, square = np.vecdot(sums[g], members[g]), np.vecdot(powers[g], members[g])
-            pairs = n * (n - 1)
+            block, square, pairs = blocks[g][g], powers[g][g], n * (n - 1)
+            second = square / pairs
             if n >= 4:
-                square -= 2 * np.vecdot(sums_squared[g], members[g]) / (n - 2)
-                square += block**2 / ((n - 1) * (n - 2))
+                square = square - 2 * margins[g][g] / (n - 2) + block**2 / ((n - 1) * (n - 2))
+                second = square / (n * (n - 3))
             excess += weights[g, g] * block / pairs
-            variance += (
-                2 * weights[g, g] ** 2 * square / (pairs * (n * (n - 3) if n >= 4 else pairs))
-            )
+            variance += 2 * weights[g, g] ** 2 * second / pairs
         for g, h in combinations(range(k), 2):
-            n, m = sizes[g], sizes[h]
-            block, square = np.vecdot(sums[g], members[h]), np.vecdot(powers[g], members[h])
-            square -= np.vecdot(sums_squared[g], members[h]) / n
-            square -= np.vecdot(sums_squared[h], members[g]) / m
-            square += block**2 / (n * m)
+            n, m, block = sizes[g], sizes[h], blocks[g][h]
+            square = powers[g][h] - margins[g][h] / n - margins[h][g] / m + block**2 / (n * m)
             excess += 2 * weights[g, h] * block / (n * m)
             variance += 4 * weights[g, h] ** 2 * square / (n * m * (n - 1) * (m - 1))
         return excess / np.sqrt(np.maximum(variance, floor))

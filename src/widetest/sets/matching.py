@@ -107,7 +107,7 @@ def _loosely(
         )
     if unclear := sorted(str(member) for member in fits if member not in found):
         notes.append(
-            f"Left unmatched, as several features differ from each only in case: {listing(unclear)}."
+            f"Left unmatched, as each fits several features but for case: {listing(unclear)}."
         )
     return found
 

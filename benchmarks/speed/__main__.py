@@ -1,0 +1,30 @@
+"""`make bench`: every timing beside its baseline. `make bench ARGS="gram sets"` runs some."""
+
+import os
+import platform
+import sys
+
+import numpy as np
+
+from benchmarks.speed.calls import products, small_call, speed_ups
+from benchmarks.speed.files import readers, start_up
+from benchmarks.speed.gram import gram
+from benchmarks.speed.peers import peers
+from benchmarks.speed.sets import sets
+from widetest.threads import thread_count
+
+PARTS = {
+    part.__name__: part
+    for part in (gram, speed_ups, products, small_call, sets, readers, start_up, peers)
+}
+
+if __name__ == "__main__":
+    names = sys.argv[1:] or list(PARTS)
+    if not set(names) <= set(PARTS):
+        sys.exit(f"The parts are {', '.join(PARTS)}.")
+    print(
+        f"{platform.machine()}, {os.cpu_count()} cores, {thread_count()} BLAS threads, "
+        f"Python {platform.python_version()}, NumPy {np.__version__}"
+    )
+    for name in names:
+        PARTS[name]()

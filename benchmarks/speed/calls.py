@@ -1,0 +1,115 @@
+"""Resampling, the leave-out tests, small calls and the default test."""
+
+import numpy as np
+from scipy import stats
+
+import widetest as wt
+from benchmarks.speed import loops
+from benchmarks.speed.timing import heading, peak_megabytes, row, seconds, side_by_side, verdict
+
+SUBSET_SHARE = 0.05
+
+
+def scipy_sign_flips(x, n_resamples=9999):
+    def squared_mean(sample, axis):
+        return (sample.mean(axis=axis) ** 2).sum(axis=-1)
+
+    # SciPy flips the signs of a single sample, the same way in every feature.
+    return stats.permutation_test(
+        (x.T,),
+        squared_mean,
+        permutation_type="samples",
+        vectorized=True,
+        n_resamples=n_resamples,
+        alternative="greater",
+        batch=100,
+        axis=-1,
+    )
+
+
+def _speed_up(work, baseline, target, call, slow, share=1.0):
+    ours, theirs = side_by_side(call, slow, repeats=2)
+    ratio = theirs / share / ours
+    row(
+        work,
+        baseline,
+        1e3 * ours,
+        ratio,
+        peak_megabytes(call),
+        f"{target}: {verdict(ratio >= target)}",
+    )
+
+
+def speed_ups():
+    rng = np.random.default_rng(0)
+    heading("Against loops", "Work", "Baseline", "ms", "Times faster", "Extra MB", "Target")
+    x = rng.normal(size=(100, 600))
+    _speed_up(
+        "`randomization`, 100 × 600",
+        "`scipy.stats.permutation_test`, vectorised",
+        10,
+        lambda: wt.one_sample(x, method="randomization", rng=0),
+        lambda: scipy_sign_flips(x),
+    )
+    wide = rng.normal(size=(100, 1000))
+    _speed_up(
+        "`spatial-sign`, 100 × 1,000",
+        "NumPy loop over pairs",
+        40,
+        lambda: wt.one_sample(wide, method="spatial-sign"),
+        lambda: loops.spatial_sign_loop(wide),
+    )
+    small, every = rng.normal(size=(30, 100)), wt.Composite(max_subsets=None)
+    _speed_up(
+        "`composite`, all subsets, 30 × 100",
+        "NumPy loop over subsets",
+        50,
+        lambda: wt.one_sample(small, method=every),
+        lambda: loops.composite_one_loop(small, SUBSET_SHARE),
+        SUBSET_SHARE,
+    )
+    _speed_up(
+        "`composite`, all subsets, 15 + 15 × 100",
+        "NumPy loop over subsets",
+        50,
+        lambda: wt.two_sample(small[:15], small[15:], method=every),
+        lambda: loops.composite_two_loop(small[:15], small[15:], SUBSET_SHARE),
+        SUBSET_SHARE,
+    )
+
+
+def products():
+    rng = np.random.default_rng(0)
+    heading("In Gram products", "Work", "ms", "÷ `x @ x.T`", "Extra MB", "Target")
+    x, large = rng.normal(size=(100, 20_000)), rng.normal(size=(100, 200_000))
+
+    def measure(work, call, target, data=x):
+        ours, product = side_by_side(call, lambda: data @ data.T, 3, baseline_repeats=5)
+        ratio, memory = ours / product, peak_megabytes(call)
+        row(work, 1e3 * ours, ratio, memory, f"{target}: {verdict(ratio <= target)}")
+
+    measure("`park-ayyala`, 100 × 20,000", lambda: wt.one_sample(x, method="park-ayyala"), 40)
+    measure(
+        "`park-ayyala`, 50 + 50 × 20,000",
+        lambda: wt.two_sample(x[:50], x[50:], method="park-ayyala"),
+        40,
+    )
+    measure("`adaptive`, 50 + 50 × 20,000", lambda: wt.two_sample(x[:50], x[50:], rng=0), 400)
+    measure(
+        "`adaptive`, 50 + 50 × 200,000",
+        lambda: wt.two_sample(large[:50], large[50:], rng=0),
+        400,
+        large,
+    )
+
+
+def small_call():
+    x, y = np.random.default_rng(0).normal(size=(2, 20, 50))
+
+    def many():
+        for _ in range(500):
+            wt.two_sample(x, y, method="chen-qin")
+
+    micro = min(seconds(many) for _ in range(9)) / 500 * 1e6
+    heading("A small call", "Work", "µs", "Target")
+    row("`chen-qin`, 20 + 20 × 50", micro, f"300: {verdict(micro < 300)}")
