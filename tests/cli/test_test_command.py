@@ -236,6 +236,11 @@ def test_bad_requests_exit_with_status_2(sheet, flags, message):
     assert message in refusal(f"x.csv --samples sheet.csv {flags}")
 
 
+def test_a_mistyped_column_is_named_before_the_orientation(x, sheet):
+    sheet[["arm"]].join(x).to_csv("own.csv", index=False)
+    assert "no column 'amr' in own.csv" in refusal("own.csv --group amr")
+
+
 def test_numbered_batches_are_categories(sheet):
     sheet.assign(batch=[1, 2, 3] * 4).to_csv("s.csv")
     study = load_study(DataOptions("x.csv", "s.csv", response="y", covariates=("batch,age",)))

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from widetest.errors import InputError
-from widetest.io import ReadingWarning, read_matrix, read_samples
+from widetest.errors import InputError, InputWarning
+from widetest.io import read_matrix, read_samples
 
 CLEAN = [[1500.5, 3.0], [-2.0, 4.0]]
 
@@ -32,6 +32,7 @@ def notes(frame):
         "Title,,\nSamples,2,\ngene,a,b\ng1,1500.5,-2\ng2,3,4\nSource: our lab\n",
         "A title, with commas, in it\n\ngene,a,b\ng1,1500.5,-2\ng2,3,4\n",
         ",ctl,trt\ngene,a,b\n,mg,mg\ng1,1500.5,-2\ng2,3,4\nTotal,1503.5,2\n",
+        "gene,a,b\ng1,1500.5,-2\nSubtotal,1500.5,-2\ng2,3,4\n",
         "a,b,gene\n1500.5,-2,g1\n3,4,g2\n",
         ",gene,a,b\n1,g1,1500.5,-2\n2,g2,3,4\n",
         "gene,entrez_id,Length,a,b,notes\ng1,7157,900,1500.5,-2,\ng2,60,80,3,4,odd\n",
@@ -62,6 +63,7 @@ def test_one_table_saved_many_ways(saved, text):
         ("gene,a\ng1,1,2\ng2,3,4\n", "name that is missing"),
         ("gene;a;b\ng1;1.234;200\ng2;19.000;4\n", "'1.234'.*--decimal"),
         ("gene\ta\tb\ng1\t1,234\t200\ng2\t19,000\t4\n", "'1,234'.*--decimal"),
+        ("gene;a;b\ng1;1,234;200\ng2;19,000;4\n", "'1,234'.*--decimal"),
         ("gene;a;b\ng1;1,5;2,5\ng2;3.5;4\n", "line 3, column 2.*decimal mark"),
         ("gene,a,b\ng1,1,-inf\ng2,3,4\n", "1 infinite value.*line 2, column 3"),
         ("mirna,101,102,103\na,.1,.2,.3\nb,.4,.5,.7\n", "--header or --no-header"),
@@ -97,7 +99,7 @@ def test_a_table_without_a_header_loses_no_row(saved):
 
 
 def test_notes_are_warnings_too(saved):
-    with pytest.warns(ReadingWarning, match="samples were taken to be in columns") as caught:
+    with pytest.warns(InputWarning, match="samples were taken to be in columns") as caught:
         read = read_matrix(saved("gene,a,b\ng1,1,2\n"))
     assert [str(warning.message) for warning in caught] == read.attrs["notes"]
     assert caught[0].filename == __file__
@@ -117,6 +119,11 @@ def test_design_columns_do_not_become_features(saved, rng):
     assert read_samples(path, samples_in="rows")["batch"].tolist() == [1, 2] * 3
     with pytest.raises(InputError, match="no row or column 'weight'"):
         read_matrix(path, ignore="weight")
+
+
+def test_annotations_of_a_wide_table(saved, rng):
+    table = pd.DataFrame(rng.normal(size=(4, 150))).add_prefix("g").assign(group=list("ABAB"))
+    assert read_samples(saved(table.to_csv(index=False))).to_dict("list") == {"group": [*"ABAB"]}
 
 
 def test_doubtful_columns_that_stay_are_named(saved, frame):

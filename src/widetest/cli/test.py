@@ -5,6 +5,7 @@ import json
 import click
 
 from widetest.cli.options import DataOptions, MethodOptions, data_options, method_options
+from widetest.cli.output import format_option
 from widetest.errors import InputError
 
 EXAMPLES = """\b
@@ -26,14 +27,7 @@ Examples:
     metavar="WEIGHTS",
     help="Test a combination of group means, as 1,-1,0 or A=1,B=-1. Repeat for more rows.",
 )
-@click.option(
-    "--format",
-    "form",
-    type=click.Choice(["text", "json"], case_sensitive=False),
-    default="text",
-    show_default=True,
-    help="Form of the result on standard output.",
-)
+@format_option
 def command(data: DataOptions, method: MethodOptions, contrast: tuple[str, ...], form: str) -> None:
     """Test all the features of DATA at once.
 

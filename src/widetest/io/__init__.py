@@ -3,9 +3,9 @@
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from widetest.io.reading import ReadingWarning, read_matrix, read_samples, read_sets
+    from widetest.io.reading import read_matrix, read_samples, read_sets
 
-__all__ = ["ReadingWarning", "read_matrix", "read_samples", "read_sets"]
+__all__ = ["read_matrix", "read_samples", "read_sets"]
 
 
 def __getattr__(name: str) -> Any:

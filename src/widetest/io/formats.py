@@ -14,14 +14,14 @@ from widetest.io.delimited import table_block
 from widetest.io.grid import Grid, text_grid
 from widetest.io.matrix import Matrix, arrange
 from widetest.io.names import fold
-from widetest.io.numbers import is_counter
+from widetest.io.numbers import is_counter, is_number
 from widetest.io.orientation import best_names
 from widetest.io.sheets import named_sheet, table_sheet
 from widetest.io.source import FilePath, Source
 from widetest.io.vocabulary import FEATURE_NAMES
 from widetest.io.workbook import worksheet
 
-# A table with more numeric columns than this is data, not a sample sheet.
+# A table with this many numeric columns is data, not a sample sheet.
 SHEET_NUMBERS = 100
 
 _MAGIC = {
@@ -94,7 +94,7 @@ def load_sheet(path: FilePath, reading: Reading, flag: str, may_be_data: bool = 
     with _grid(source, lines, reading, flag) as grid:
         if _is_geo(grid.rows):
             return geo.geo_sheet(grid)
-        if not _is_gct(grid):
+        if not _is_gct(grid) and not (may_be_data and _is_large(grid)):
             earlier = len(source.notes)
             sheet = table_sheet(grid, reading)
             if not (may_be_data and _is_data(sheet, reading)):
@@ -144,8 +144,14 @@ def _block(grid: Grid, reading: Reading) -> Block:
     return gct.gct_block(grid) if _is_gct(grid) else table_block(grid, reading)
 
 
+def _is_large(grid: Grid) -> bool:
+    """Plainly data, so not worth splitting into the cells of a sheet first."""
+    numbers = sum(map(is_number, grid.cells(len(grid) // 2, 10 * SHEET_NUMBERS)))
+    return len(grid) > 30 and numbers >= SHEET_NUMBERS
+
+
 def _is_data(sheet: Sheet, reading: Reading) -> bool:
     if reading.samples_in or fold(sheet.columns[0].name) in FEATURE_NAMES:
         return True
-    numeric = sum(labels.text_share() == 0 for labels in sheet.columns[: 10 * SHEET_NUMBERS])
-    return numeric > SHEET_NUMBERS
+    numeric = sum(is_number(labels.cells[-1]) for labels in sheet.columns)
+    return numeric >= SHEET_NUMBERS

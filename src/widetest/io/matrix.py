@@ -23,6 +23,7 @@ from widetest.io.vocabulary import (
     SAMPLE_NAMES,
     SUBJECT_NAMES,
     SUMMARIES,
+    TOTALS,
 )
 
 # With fewer features than this, age or weight is as likely one of them as a fact about a sample.
@@ -222,7 +223,7 @@ def _at_edges(names: list[str], words: frozenset[str], reading: Reading) -> set[
 
 
 def _totals(block: Block, names: list[str], reading: Reading) -> set[int]:
-    found = set()
+    found = {at for at, name in enumerate(names) if name in TOTALS}
     for positions in (range(len(names)), range(len(names) - 1, -1, -1)):
         for at in positions:
             if names[at].rstrip(":") not in SUMMARIES:

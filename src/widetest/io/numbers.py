@@ -98,7 +98,7 @@ def decimal_mark(
     if "." in example:
         if separator == "," or not hundreds:
             return ".", None
-    elif separator == ";" or not whole or (separator == "," and hundreds):
+    elif not whole or separator == ("," if hundreds else ";"):
         mark = "." if separator == "," and whole else ","
         value = number_label(to_number(example, mark) or 0.0)
         return mark, f"numbers such as {example} were read as {value}. If not, give --decimal."

@@ -155,8 +155,16 @@ def _undecided(source: Source, block: Block, reading: Reading) -> InputError:
         doubt = f" The names in {sheet.name} ({listing(sheet.names.cells, 3)}) do not settle it."
     elif sheet:
         doubt = f" The {len(sheet):,} samples of {sheet.name} do not settle it."
-    if reading.design_columns:
-        doubt += f" Nor does a row or column named {listing(map(repr, reading.design_columns))}."
+    present = {name for x in block.side + block.top for name in (fold(x.name), *x.folded)}
+    if absent := [name for name in reading.design_columns if fold(name) not in present]:
+        files = f"{sheet.name} or {source.name}" if sheet else source.name
+        offer = [x.name for x in (sheet.columns if sheet else []) + block.side if x.name]
+        return InputError(
+            f"There is no column {listing(map(repr, absent))} in {files}, which has {rows} and "
+            f"{columns}. "
+            + (f"Labels are in {listing(offer, 20)}. " if offer else "")
+            + "Check the name, or give a sample sheet with --samples."
+        )
     return InputError(
         f"{source.name}: cannot tell whether the samples are its {rows} or its {columns}.{doubt} "
         "Say which with --samples-in rows or --samples-in columns (in Python, samples_in=)."

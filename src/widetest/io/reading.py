@@ -6,7 +6,7 @@ from typing import Any, Literal
 
 import pandas as pd
 
-from widetest.errors import InputError, counted, listing
+from widetest.errors import InputError, InputWarning, counted, listing
 from widetest.io.blocks import Axis, Reading
 from widetest.io.cleaning import (
     DUPLICATES,
@@ -23,10 +23,6 @@ from widetest.io.sheets import sheet_frame
 from widetest.io.source import FilePath
 
 DECIMALS = {".": ".", "point": ".", ",": ",", "comma": ","}
-
-
-class ReadingWarning(UserWarning):
-    """A reader set something aside, or made a choice that the user should check."""
 
 
 def read_matrix(
@@ -48,7 +44,7 @@ def read_matrix(
 
     The formats are delimited text (also compressed), xlsx, GCT, GEO series matrix, featureCounts,
     h5ad, Parquet and npy. An npy file stays memory-mapped and a sparse h5ad stays sparse. Missing
-    cells become NaN. Whatever is set aside or assumed is given as a `ReadingWarning`, and kept in
+    cells become NaN. Whatever is set aside or assumed is given as an `InputWarning`, and kept in
     the frame's `attrs["notes"]`; `read_samples` returns the labels that were set aside.
 
     `samples_in` says where the file has its samples. `duplicates` decides for features that share
@@ -133,5 +129,5 @@ def _names(names: str | Iterable[str]) -> tuple[str, ...]:
 
 def _announced(notes: list[str]) -> list[str]:
     for note in notes:
-        warnings.warn(note, ReadingWarning, stacklevel=3)
+        warnings.warn(note, InputWarning, stacklevel=3)
     return list(notes)

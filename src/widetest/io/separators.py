@@ -52,6 +52,10 @@ def sniff_separator(lines: list[str]) -> str:
     return max(scores, key=scores.__getitem__, default="\t")
 
 
+def _is_value(cell: str) -> bool:
+    return cell == "NA" or is_number(cell)
+
+
 def _is_all_words(line: str) -> bool:
     return not any(map(is_number, re.split("[\t;,|]", _masked(line))))
 
@@ -79,7 +83,7 @@ def _score(separator: str, head: list[str], body: list[str]) -> tuple[bool, floa
         width(line) in (usual, max(2, usual - 1)) and not any(map(is_number, split(line)))
         for line in head
     )
-    numbers = sum(is_number(cell) for row in rows for cell in row) / sum(map(len, rows))
+    numbers = sum(_is_value(cell) for row in rows for cell in row) / sum(map(len, rows))
     named = len({row[0] for row in rows}) == len(rows)
     if separator == SPACES and not headed and (numbers < 0.5 or (numbers == 0.5 and not named)):
         return None  # One column of labels such as "day 1".

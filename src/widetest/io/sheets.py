@@ -11,8 +11,8 @@ from widetest.io.delimited import column_labels, row_labels
 from widetest.io.grid import Grid
 from widetest.io.header import WINDOW, note_skipped, square_up, without_remarks
 from widetest.io.names import fold, repeated
-from widetest.io.numbers import is_counter, is_whole
-from widetest.io.separators import is_comment
+from widetest.io.numbers import is_counter, is_text, is_whole
+from widetest.io.separators import is_comment, spread
 from widetest.io.source import Source
 from widetest.io.vocabulary import (
     DESIGN_CODES,
@@ -129,7 +129,7 @@ def named_sheet(source: Source, columns: list[Labels]) -> Sheet:
             return int(not heading)
         if heading in NAMES or not heading:
             return 4 if labels.unique else 2
-        if labels.text_share() > 0.5:
+        if 2 * sum(map(is_text, some := spread(labels.cells, 15))) > len(some):
             return 3 if labels.unique else 2 * (labels is columns[0])
         return int(labels is columns[0] and len(columns) > 1 and all(map(is_whole, labels.cells)))
 

@@ -46,7 +46,8 @@ FEATURE_FACTS = _words(
     "position pos gc gc_content mz m/z rt retention_time base_mean log_fc log2_fc "
     "log2_fold_change fold_change p_value p_val padj adj_p_val q_value fdr"
 )
-SUMMARIES = _words("total totals grand_total subtotal sum mean average avg median sd stdev")
+TOTALS = _words("total totals grand_total sub_total")
+SUMMARIES = TOTALS | _words("sum mean average avg median sd stdev")
 # Reads that HTSeq and STAR could not give to any gene.
 SUMMARIES |= {"__no_feature", "__ambiguous", "__too_low_aqual", "__not_aligned"}
 SUMMARIES |= {"__alignment_not_unique", "n_unmapped", "n_multimapping"}
