@@ -126,7 +126,9 @@ RESAMPLED = [(name, design) for name, design, how in CALIBRATED if how == "resam
 def test_exact_over_the_whole_orbit(rng, name, design):
     """Each rearrangement of the data is equally likely, so at most a share t may have p ≤ t."""
     x = matrix(name, rng, n=6 if design == "one" else 7, p=12)
-    options = {"method": name, "calibration": "resampling"}
+    # By default adaptive looks for skewness first, and that look is not the same for every flip.
+    method = wt.Adaptive(symmetric=True) if (name, design) == ("adaptive", "one") else name
+    options = {"method": method, "calibration": "resampling"}
     if design == "one":
         pvalues = np.array([wt.one_sample(f, **options).pvalue for f in flips(x)])
     else:

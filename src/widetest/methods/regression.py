@@ -1,7 +1,7 @@
 """A response, its covariates and the features: the quantities that regression tests share."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -80,7 +80,9 @@ class Regression(Data):
         return self.model.scheme
 
     def take(self, index: Ints) -> "Regression":
-        return replace(self, columns=self.columns.take(index), features=self.features.take(index))
+        return Regression(
+            self.columns.take(index), self.features.take(index), self.seed, self.model
+        )
 
     def finish(self, variances: Variances | None = None) -> Finish:
         """Remove the covariates from a centred block, and divide by any standard deviations."""

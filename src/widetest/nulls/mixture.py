@@ -72,7 +72,7 @@ class _Mixture:
     def integral(self, s: float, width: float, bend: float, step: float) -> tuple[float, float]:
         """The trapezoid sum, and its relative distance from the sum at twice the step."""
         fine = coarse = -0.5
-        count = 2 * round(2 / step)
+        count = 2 * round(3 / step)
         for start in range(0, round(REACH / step), count):
             values, moduli = self.integrand(
                 s, width, bend, step * np.arange(start, start + count, 1.0)
@@ -96,7 +96,7 @@ class _Mixture:
         # With few terms exp(−sq) oscillates for long on a vertical line; a bend damps it.
         bends = (0.0, 0.5, -0.5) if self.q else (0.0,)
         best = (inf, 0.0)
-        for step in (1 / 10, 1 / 24, 1 / 64, 1 / 256):
+        for step in (1 / 12, 1 / 24, 1 / 64, 1 / 256):
             for bend in bends:
                 value, error = self.integral(s, width, bend, step)
                 # An oscillating sum can agree with itself by chance, so it is asked for more.

@@ -2,53 +2,64 @@
 
 import numpy as np
 
-from widetest.arrays import Floats, Ints
+from widetest.arrays import Floats, Ints, Mask
 from widetest.nulls.statistic import tie_floor
 
+PACKED_BITS = 18  # Giving up this many bits of a value moves it by 6e-11, well within a tie.
 
-def _spread_back(order: Ints, tied: np.ndarray) -> Ints:
+
+def _spread_back(order: Ints, tied: Mask) -> Ints:
     """Count the draws at or above each one, from their ascending order and their ties."""
-    total = order.shape[-1]
-    rows = order.reshape(-1, total)
-    tied = tied.reshape(len(rows), -1)
-    counts = np.empty(rows.shape, dtype=np.int32)
-    descending = np.arange(total, 0, -1, dtype=np.int32)
-    for row, places, ties in zip(counts, rows, tied, strict=True):
-        ranked = descending
-        if ties.any():
-            ranked = descending.copy()
-            ranked[1:][ties] = total
-            np.minimum.accumulate(ranked, out=ranked)
-        row[places] = ranked
-    return counts.reshape(order.shape)
+    total = len(order)
+    ranked = np.arange(total, 0, -1, dtype=np.int32)
+    if tied.any():
+        ranked[1:][tied] = total
+        np.minimum.accumulate(ranked, out=ranked)
+    counts = np.empty(total, dtype=np.int32)
+    counts[order] = ranked
+    return counts
 
 
-def rank_counts(values: Floats, scale: Floats) -> tuple[Ints, Floats]:
-    """For each draw, how many are at least as large; and the values in ascending order."""
-    ordered = np.sort(values, axis=-1)
-    tied = ordered[..., :-1] >= tie_floor(ordered[..., 1:], scale[..., None])
-    return _spread_back(np.argsort(values, axis=-1), tied), ordered
+def _sorted_with_order(values: Floats) -> tuple[Floats, Ints]:
+    """Each value carries its place in its lowest bits, which is much quicker than argsort."""
+    total = values.shape[-1]
+    if total > 1 << PACKED_BITS:
+        return np.sort(values), np.argsort(values)
+    mask = (1 << (total - 1).bit_length()) - 1
+    packed = np.ascontiguousarray(values, dtype=np.float64).view(np.int64) & ~mask
+    packed |= np.arange(total)
+    packed.view(np.float64).sort()
+    order = packed & mask
+    packed &= ~mask
+    return packed.view(np.float64), order
+
+
+def rank_counts(values: Floats, scales: Floats) -> tuple[Ints, Floats]:
+    """For each component and draw, how many draws are at least as large; and the sorted values."""
+    ordered, orders = _sorted_with_order(values)
+    tied = ordered[:, :-1] >= tie_floor(ordered[:, 1:], scales[:, None])
+    return np.array(list(map(_spread_back, orders, tied))), ordered
 
 
 def combined_counts(counts: Ints, break_ties: bool = True) -> Ints:
     """For each draw, how many have a smallest component count at most as small as its own.
 
-    `counts` is (..., components, draws). Ties go to the next smallest, as far as 62 bits reach.
+    Ties go to the next smallest, as far as 62 bits reach.
     """
-    *_, n_components, total = counts.shape
+    n_components, total = counts.shape
     if n_components == 1:
-        return counts[..., 0, :]
-    columns = [counts[..., c, :] for c in range(n_components)]
-    bits = total.bit_length()
-    keys = np.zeros(columns[0].shape, dtype=np.int64)
+        return counts[0]
+    columns, bits = list(counts), total.bit_length()
+    keys = np.zeros(total, dtype=np.int64)
     for _ in range(min(n_components, 62 // bits) if break_ties else 1):
         smallest = columns.pop()
         for c, other in enumerate(columns):
             smallest, columns[c] = np.minimum(smallest, other), np.maximum(smallest, other)
         keys <<= bits
         keys -= smallest
-    ordered = np.sort(keys, axis=-1)
-    return _spread_back(np.argsort(keys, axis=-1), ordered[..., :-1] == ordered[..., 1:])
+    order = np.argsort(keys)
+    ordered = keys[order]
+    return _spread_back(order, ordered[:-1] == ordered[1:])
 
 
 def tail_scores(values: Floats, ordered: Floats, scale: Floats) -> Floats:

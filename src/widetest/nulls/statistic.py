@@ -41,10 +41,7 @@ class Statistic:
 
     def __call__(self, draws: np.ndarray) -> Floats:
         """Values of shape (components, B)."""
-        values = self.evaluate(draws).reshape(len(draws), -1).T
-        if not np.isfinite(values).all():
-            raise ArithmeticError("A resampled statistic is not finite, and cannot be ranked.")
-        return values
+        return rankable(self.evaluate(draws).reshape(len(draws), -1).T)
 
     @property
     def scales(self) -> Floats:
@@ -65,6 +62,13 @@ class SetValues:
     scale: float | Floats = 1.0
     components: tuple[str, ...] = ()
     notes: tuple[tuple[str, ...], ...] = ()
+
+
+def rankable(values: Floats) -> Floats:
+    """A NaN that is ranked becomes a false rejection, so one must never get that far."""
+    if not np.isfinite(values).all():
+        raise ArithmeticError("A resampled statistic is not finite, and cannot be ranked.")
+    return values
 
 
 def tie_floor(values: Any, scale: Any) -> Any:

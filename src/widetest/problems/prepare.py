@@ -46,7 +46,9 @@ class Problem:
         return Draws(self.data.scheme, self.settings.n_resamples, self.settings.seed)
 
     def take(self, columns: Ints) -> "Problem":
-        return replace(self, data=self.data.take(columns))
+        return Problem(
+            self.layout, self.settings, self.method, self.calibration, self.data.take(columns)
+        )
 
 
 def prepare(layout: Layout, settings: Settings, scan: bool = False) -> Problem:

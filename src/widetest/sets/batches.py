@@ -17,7 +17,7 @@ from widetest.methods.groups import Groups
 from widetest.nulls.ranks import combined_counts, rank_counts, tail_scores
 from widetest.nulls.resampling import Tally
 from widetest.nulls.splitting import deep_tail, near_floor
-from widetest.nulls.statistic import SetValues
+from widetest.nulls.statistic import SetValues, rankable
 from widetest.problems.cautions import covariance_cautions
 from widetest.problems.prepare import Problem, locating_faults
 from widetest.problems.solve import formula
@@ -153,9 +153,7 @@ class Runner:
     ) -> tuple[Answer, Floats]:
         """One set's answer, and the rank that each draw would have had as the observed one."""
         problem, total = self.problem, values.shape[1]
-        counts, ordered = rank_counts(values, scales)
-        if not np.isfinite(ordered[:, [0, -1]]).all():
-            raise ArithmeticError("A resampled statistic is not finite, and cannot be ranked.")
+        counts, ordered = rank_counts(rankable(values), scales)
         combined = combined_counts(counts, problem.method.profile.breaks_ties)
         scores = tail_scores(values, ordered, scales)
         strengths = np.maximum(scores.max(axis=0), 0)
