@@ -31,15 +31,24 @@ def _parents(strengths: np.ndarray) -> Ints:
     return parents
 
 
-def tree_whitened(values: Floats, weights: Floats) -> Floats:
+def tree_whitened(values: Floats, weights: Floats, windows: int = 1) -> Floats:
+    """The whitened rows (sets, n, ·), with a tree in each of so many runs of features."""
+    n_sets, n, p = values.shape
+    features = np.zeros((n_sets, -(-p // windows) * windows, n))
+    features[:, :p] = values.mT
+    features = features.reshape(n_sets * windows, -1, n)
+    return _whitened(features, np.repeat(weights, windows, axis=0)).reshape(n_sets, -1, n).mT
+
+
+def _whitened(features: Floats, weights: Floats) -> Floats:
     """Each feature less its regression on its parent in the tree, at its former spread.
 
-    `values` is (sets, n, features), already centred; columns of zeros are ignored. Correlations
+    `features` is (sets, p, n), already centred; those that are all zero are ignored. Correlations
     use the row `weights`, and fade to zero where chance among this many features explains them.
     The Gram matrix of the result does not depend on which feature is the root.
     """
-    n = values.shape[1]
-    unit = values.mT * np.sqrt(weights)[:, None, :]
+    n = features.shape[2]
+    unit = features * np.sqrt(weights)[:, None, :]
     norms = np.sqrt(np.vecdot(unit, unit))
     present = norms > 0
     norms[~present] = 1
@@ -50,13 +59,13 @@ def tree_whitened(values: Floats, weights: Floats) -> Floats:
     # Single precision makes equal correlations equal, so that rounding does not choose the tree.
     strengths = (unit @ unit.mT).astype(np.float32)
     parents = _parents(np.abs(strengths, out=strengths))
-    sets = np.arange(len(values))[:, None]
+    sets = np.arange(len(features))[:, None]
     correlations = np.vecdot(unit, unit[sets, parents]).clip(-1, 1)
     correlations[:, 0] = 0
     rivals = present.sum(axis=1, keepdims=True)
     chance = 2 * rivals * (1 - correlations**2) ** max((n - 3) / 2, 0)
     correlations *= LARGEST_CORRELATION / (1 + chance)
     slopes = correlations * norms / norms[sets, parents]
-    rest = values.mT - slopes[..., None] * values.mT[sets, parents]
+    rest = features - slopes[..., None] * features[sets, parents]
     rest /= np.sqrt(1 - correlations**2)[..., None]
-    return rest.mT
+    return rest

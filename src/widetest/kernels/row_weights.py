@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from widetest.arrays import Floats
+from widetest.kernels.form_stack import is_factored, lengths
 
 Blocks = Callable[[], Iterable[Floats]]
 """Gives the columns, on every call, in blocks of shape (sets, n, width)."""
@@ -41,13 +42,16 @@ def row_weights(squares: Floats, dimensions: Floats, skew: Floats | float = 0.0)
 
 def dimension(grams: Floats) -> Floats:
     """How many independent features would give these angles between rows: 1 / mean cos²."""
-    squares = np.maximum(grams.diagonal(axis1=-2, axis2=-1), 0)
+    squares = np.maximum(lengths(grams), 0)
     inverse = 1 / (squares + 0.01 * typical(squares))
-    lengths = squares * inverse
-    own = np.vecdot(lengths, lengths)
-    cosines = np.vecdot((grams * grams @ inverse[..., None])[..., 0], inverse) - own
-    pairs = lengths.sum(axis=-1) ** 2 - own
-    return (pairs + 1e-4) / (np.maximum(cosines, 0) + 1e-4)
+    if is_factored(grams):
+        cosines = np.square(grams.mT @ (grams * inverse[..., None])).sum(axis=(-2, -1))
+    else:
+        cosines = np.vecdot((grams * grams @ inverse[..., None])[..., 0], inverse)
+    shares = squares * inverse
+    own = np.vecdot(shares, shares)
+    pairs = shares.sum(axis=-1) ** 2 - own
+    return (pairs + 1e-4) / (np.maximum(cosines - own, 0) + 1e-4)
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,6 +1,6 @@
 """Many feature sets over shared draws: stacked kernels, and scores shared by all sets."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from widetest.nulls.schemes import Draws
 from widetest.nulls.statistic import SetValues
 
 SCORE_CELLS = 50_000_000  # 200 MB in single precision.
+DRAW_CELLS = 1 << 22
 STACK_CELLS = 1 << 18
 BUCKET_CELLS = 1 << 20
 PADDING = 1.3
@@ -28,12 +29,18 @@ class _ScoreTable:
         self.scores = np.empty((room, draws.total), dtype=np.float32)
         self.slots = np.full(columns.shape[1], -1)
         self.used = 0
+        cells = draws.total * scorer.encoded(draws.scheme.observed[None]).size
+        self.kept = list(self._encoded()) if cells <= DRAW_CELLS else []
 
-    def batches(self) -> Iterator[tuple[slice, Floats]]:
+    def _encoded(self) -> Iterator[tuple[slice, Floats]]:
         start = 0
         for batch in self.draws.batches():
             yield slice(start, start + len(batch)), self.scorer.encoded(batch)
             start += len(batch)
+
+    def batches(self) -> Iterable[tuple[slice, Floats]]:
+        """The places of each batch of draws, and the batch."""
+        return self.kept or self._encoded()
 
     def keep(self, features: Ints) -> None:
         """Score these features, afresh in place of all others if they would fit only so."""
@@ -46,7 +53,7 @@ class _ScoreTable:
         rows, columns = self.scores[self.used : self.used + len(new)], self.columns.take(new)
         for draws, encoded in self.batches():
             for span, block in columns.blocks():
-                rows[span, draws] = self.scorer.table(self.scorer.standardised(block), encoded)
+                self.scorer.table(self.scorer.standardised(block), encoded, rows[span, draws])
         self.slots[new] = self.used + np.arange(len(new))
         self.used += len(new)
 
@@ -73,7 +80,9 @@ def _buckets(columns: Columns, sets: Sequence[Ints]) -> Iterator[Blocks]:
     for stop in range(1, len(sets) + 1):
         size = len(sets[stop]) if stop < len(sets) else np.inf
         cells = (stop + 1 - start) * size * max(size, columns.shape[0])
-        if size > PADDING * len(sets[start]) + 8 or cells > BUCKET_CELLS:
+        # Sets narrower than the sample are worked from their smaller side, so they stay apart.
+        crosses = len(sets[start]) < columns.shape[0] <= size
+        if crosses or size > PADDING * len(sets[start]) + 8 or cells > BUCKET_CELLS:
             yield _padded(columns, sets[start:stop])
             start = stop
 

@@ -1,9 +1,11 @@
 """The components for two or more groups."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from widetest.arrays import Floats
-from widetest.kernels.form_stack import FormStack, weighted_pairs
+from widetest.kernels.form_stack import Forms, lengths, weighted_pairs, whole_forms
 from widetest.kernels.row_geometry import Geometry, geometry
 from widetest.kernels.row_weights import Rows
 from widetest.methods.adaptive.stack import SPARSE, Buckets, Stack
@@ -11,9 +13,23 @@ from widetest.methods.adaptive.welch import WelchScorer
 
 # A group's own pairs estimate their variance, helped by this many pairs' worth of the others.
 BORROWED_PAIRS = 1.0
-LEAST_VARIANCE = 1e-9
-# Set by simulation, for normal, gamma and log-normal features.
-SKEW_DISCOUNT = 1.0
+LEAST_VARIANCE = 1e-7
+NOTED_DISCOUNT, NOTED_SKEW = 0.85, 1.5
+SKEW_NOTE = (
+    "The features are strongly skewed and the groups differ in spread. The p-value is exact for "
+    "the hypothesis that the groups are alike in every way, but may be too small for equal means "
+    "alone. A transform such as the logarithm usually helps."
+)
+
+
+def _within(forms: Forms, members: Floats) -> Iterator[Floats]:
+    """Each matrix's sum over the pairs within each group in turn."""
+    first = forms.quadratic(members[0])
+    yield first
+    if len(members) == 2:
+        yield forms.complement(first, forms.row_sums @ members[0].T)
+    else:
+        yield from map(forms.quadratic, members[1:])
 
 
 class GroupStack(Stack):
@@ -29,9 +45,8 @@ class GroupStack(Stack):
         self.pairs = weighted_pairs(found.grams, found.weights, centred=True)
         self.squares = self.pairs.squared()
         self.skew, self.count = found.skew[:, None], found.count[:, None]
-        dense = found.grams[:, :1]
-        self.gram = FormStack(dense / np.maximum(dense.trace(axis1=2, axis2=3), 1)[..., None, None])
-        self.lengths = self.gram.matrices[:, 0].diagonal(axis1=1, axis2=2)
+        self.gram = whole_forms(found.grams[:, :1])
+        self.lengths = lengths(found.grams[:, 0])
         sizes = np.array(data.sizes)
         own = (not data.equal_cov) * sizes * (sizes - 1) / 2
         self.trust = own / (own + BORROWED_PAIRS)
@@ -52,16 +67,22 @@ class GroupStack(Stack):
     def adjusted_scores(self, scores: Floats, encoded: Floats) -> Floats:
         return scores * self._discount(encoded)[0]
 
+    @property
+    def notes(self) -> list[tuple[str, ...]]:
+        discounts = self._discount(self.scorer.encoded(self.data.labels[None]))[:, 0]
+        doubtful = (discounts < NOTED_DISCOUNT) & (self.skew[:, 0] > NOTED_SKEW)
+        return [(SKEW_NOTE,) * bool(flag) for flag in doubtful]
+
     def _spreads(self, members: Floats) -> Floats:
         """Each group's variance, averaged over the standardised features: (k, sets, draws)."""
-        spreads, sums = [], self.gram.row_sums
-        for g, (member, n) in enumerate(zip(members, self.data.sizes, strict=True)):
-            if len(members) > 2 or g == 0:
-                block = self.gram.quadratic(member)
-            else:
-                block = block + 2 * sums @ member.T - sums.sum(axis=1, keepdims=True)
-            spreads.append(np.maximum(self.lengths @ member.T - block / n, 1e-5) / (n - 1))
-        return np.array(spreads)
+        blocks = _within(self.gram, members)
+        least = 1e-3 * self.lengths.mean(axis=1, keepdims=True) + 1e-100
+        return np.array(
+            [
+                np.maximum((self.lengths @ member.T - block / n) / (n - 1), least)
+                for member, block, n in zip(members, blocks, self.data.sizes, strict=True)
+            ]
+        )
 
     def _discount(self, members: Floats) -> Floats:
         """What to multiply the scores by (sets, draws), where one group is noisier than the rest.
@@ -79,37 +100,36 @@ class GroupStack(Stack):
         others = ((sizes * logs).sum(axis=0) - sizes * logs) / (data.n - sizes)
         excess = np.clip((logs - others) / 2, 0, 1)
         shares = self.welch.shares(spreads / sizes)
-        tails = shares * (
-            shares / (sizes - 1) + SKEW_DISCOUNT * self.skew * np.sqrt(shares / sizes)
-        )
+        tails = shares * (shares / (sizes - 1) + self.skew * np.sqrt(shares / sizes))
         return np.exp((excess * tails).sum(axis=0) * (np.maximum(self.count, 1) ** -0.5 - 1))
 
     def _moderated(self, g: int, within: Floats, touching: Floats) -> Floats:
         """Group g's sum of squared entries, drawn towards what its rows' totals predict."""
-        return self.trust[g] * within + self.expected[g] * touching * touching
+        touching *= touching
+        touching *= self.expected[g]
+        touching += self.trust[g] * within
+        touching += LEAST_VARIANCE
+        return touching
 
     def _equality(
-        self, pairs: FormStack, squares: FormStack, weights: Floats, members: Floats
+        self, pairs: Forms, squares: Forms, weights: Floats, members: Floats
     ) -> tuple[Floats, Floats]:
         """c is N/m_g − 1 within a group of total weight m_g, and −1 between groups."""
-        n, k = self.data.n, self.data.k
         excess, variance = np.zeros((2, len(weights), members.shape[1]))
-        variance += 1 + LEAST_VARIANCE
-        for g, member in enumerate(members):
-            if k > 2 or g == 0:
-                block, within = pairs.quadratic(member), squares.quadratic(member)
-                touching, mass = squares.row_sums @ member.T, weights @ member.T
-            else:
-                # Rows of the pairs sum to 0 and the squares to 1, which gives the second group.
-                within, touching, mass = 1 - 2 * touching + within, 1 - touching, n - mass
-            inside = n / mass - 1
-            excess += block * (inside + 1)
-            variance += inside * inside * (self._moderated(g, within, touching) + LEAST_VARIANCE)
+        variance += squares.row_sums.sum(axis=1, keepdims=True) + LEAST_VARIANCE
+        blocks = zip(members, _within(pairs, members), _within(squares, members), strict=True)
+        for g, (member, block, within) in enumerate(blocks):
+            inside = self.data.n / (weights @ member.T)
+            excess += block * inside
             variance -= within
+            inside -= 1
+            inside *= inside
+            inside *= self._moderated(g, within, squares.row_sums @ member.T)
+            variance += inside
         return excess, variance
 
     def _contrast(
-        self, pairs: FormStack, squares: FormStack, weights: Floats, members: Floats
+        self, pairs: Forms, squares: Forms, weights: Floats, members: Floats
     ) -> tuple[Floats, Floats]:
         """c is H_gh/(m_g m_h), for the contrast's matrix H."""
         by_draw = np.ascontiguousarray(members.swapaxes(0, 1))
@@ -119,4 +139,4 @@ class GroupStack(Stack):
         for g, touching in enumerate(np.moveaxis(blocks.sum(axis=-1), -1, 0)):
             blocks[..., g, g] = self._moderated(g, blocks[..., g, g], touching)
         excess = (c * pairs.bilinear(by_draw)).sum(axis=(-2, -1))
-        return excess, (c * c * (blocks + LEAST_VARIANCE)).sum(axis=(-2, -1))
+        return excess, (c * c * blocks).sum(axis=(-2, -1))

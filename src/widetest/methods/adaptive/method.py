@@ -8,7 +8,6 @@ from typing import ClassVar
 import numpy as np
 
 from widetest.arrays import Floats
-from widetest.capacity import check_square
 from widetest.methods.adaptive.batched import BatchedSets
 from widetest.methods.adaptive.between import GroupStack
 from widetest.methods.adaptive.one_sample import SignScorer, SignStack
@@ -62,7 +61,6 @@ class Adaptive(Method):
             check_choice(self, "symmetric", (None, True, False))
 
     def _design(self, data: Groups | Regression) -> tuple[Scorer, Callable[[Buckets], Stack]]:
-        check_square(data.n)
         if isinstance(data, Regression):
             response = ResponseScorer(max(data.m - 1, 1), data.model)
             return response, partial(ResponseStack, response)

@@ -49,7 +49,7 @@ class SignStack(Stack):
 
     def __init__(self, scorer: SignScorer, buckets: Buckets, symmetric: bool | None) -> None:
         super().__init__(scorer)
-        self.n = n = scorer.df + 1
+        self.n = scorer.df + 1
         self.feature_scores: list[Floats] = []
         """The discounted scores of the features of each skewed set."""
         parts, flags, places, start = [], [], [], 0
@@ -78,7 +78,7 @@ class SignStack(Stack):
         scores, skews = (np.hstack(arrays) for arrays in zip(*found, strict=True))
         common = skewness.typical_skew(skews)
         self.feature_scores.extend(skewness.discounted_scores(scores, skews, common, self.n))
-        return plain_geometry(blocks, common)
+        return plain_geometry(blocks, common, np.count_nonzero(skews, axis=1))
 
     def _discounted(self, found: Geometry) -> Floats:
         """The observed components of the skewed sets."""
@@ -93,7 +93,7 @@ class SignStack(Stack):
         return np.column_stack([forms, directional, sparse])
 
     def kernel_values(self, encoded: Floats, which: slice) -> Floats:
-        values = self.pairs.select(which).quadratic(encoded) * (self.n / np.sqrt(2))
+        values = self.pairs.select(which).quadratic(np.sign(encoded)) / np.sqrt(2)
         return values.reshape(len(self.sums), -1, len(encoded))
 
     def adjusted(self, values: Floats, encoded: Floats, which: slice) -> Floats:

@@ -1,12 +1,14 @@
 """The components for a linear response."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from widetest.arrays import Floats
-from widetest.kernels.form_stack import FormStack
-from widetest.kernels.row_geometry import positive_median
+from widetest.kernels.form_stack import DenseForms, FactoredForms, Forms, is_factored
+from widetest.kernels.pairs import DENSE_SAMPLES, FactoredKernel
+from widetest.kernels.row_geometry import gram_of, positive_median
 from widetest.kernels.row_weights import Blocks
 from widetest.methods.adaptive.scores import CorrelationScorer, unit_rows
 from widetest.methods.adaptive.stack import Buckets, Stack
@@ -63,19 +65,31 @@ class ResponseStack(Stack):
 
     def __init__(self, scorer: ResponseScorer, buckets: Buckets) -> None:
         super().__init__(scorer)
-        grams, sums = (np.concatenate(a) for a in zip(*map(self._gram, buckets), strict=True))
-        self.sums = scorer.standardised(sums.T, 1e3 * np.sqrt(grams.trace(axis1=1, axis2=2)))
-        values, vectors = np.linalg.eigh(grams)
-        filters = _filters(values, scorer.df + 1)
-        self.forms = FormStack((vectors[:, None] * filters[:, :, None]) @ vectors[:, None].mT)
+        self.dimension = len(scorer.model.basis) - scorer.model.basis.shape[1]
+        sums, forms = zip(*map(self._prepared, buckets), strict=True)
+        self.sums = np.concatenate(sums)
+        self.forms: Forms = forms[0]
+        if len(forms) > 1:
+            self.forms = DenseForms(np.concatenate([part.matrices for part in forms]))
 
-    def _gram(self, blocks: Blocks) -> tuple[Floats, Floats]:
-        gram = sums = np.zeros(())
+    def _standardised(self, blocks: Blocks) -> Iterator[Floats]:
         for block in blocks():
             n_sets, n, _ = block.shape
-            features = self.scorer.standardised(block.mT.reshape(-1, n).T).reshape(n_sets, -1, n)
-            gram, sums = gram + features.mT @ features, sums + features.sum(axis=1)
-        return gram, sums
+            yield self.scorer.standardised(block.mT.reshape(-1, n).T).reshape(n_sets, -1, n).mT
+
+    def _prepared(self, blocks: Blocks) -> tuple[Floats, Forms]:
+        """The standardised sums, and the three forms."""
+        gram = gram_of(self._standardised(blocks))
+        values, vectors = np.linalg.eigh(gram.mT @ gram if is_factored(gram) else gram)
+        filters = _filters(values, self.dimension)
+        if is_factored(gram):
+            vectors = gram @ vectors / np.sqrt(np.maximum(values, 1e-20))[:, None]
+        sums = sum((block.sum(axis=2) for block in self._standardised(blocks)), np.zeros(()))
+        sums = self.scorer.standardised(sums.T, 1e3 * np.sqrt(np.abs(values).sum(axis=1)))
+        if is_factored(gram) and gram.shape[1] > DENSE_SAMPLES:
+            kernels = [FactoredKernel(vectors[0], weights) for weights in filters[0]]
+            return sums, FactoredForms(kernels, hollow=False)
+        return sums, DenseForms((vectors[:, None] * filters[:, :, None]) @ vectors[:, None].mT)
 
     def kernel_values(self, encoded: Floats, which: slice) -> Floats:
         values = self.forms.select(which).quadratic(encoded)

@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from widetest.arrays import Floats
 from widetest.kernels.columns import Columns
 from widetest.threads import thread_count, thread_map
 
-TILE_CELLS = 1 << 16
+TILE_CELLS = 1 << 15
 # A feature keeps at least this share of its sum of squares as noise. One with none scores high
 # but finite, and rounding cannot break its ties.
 LEAST_NOISE = 1e-7
@@ -55,10 +56,13 @@ class Scorer(ABC):
         """The effects, had the features not been divided by `unit`."""
         return effects * unit
 
-    def table(self, features: Floats, encoded: Floats) -> Floats:
+    def table(self, features: Floats, encoded: Floats, out: Any = None) -> Floats:
         """`scores`, a tile at a time so that the work stays in the processor's cache."""
-        spans = tiles(len(features), encoded.size // encoded.shape[-1])
-        return np.concatenate([self.scores(features[span], encoded) for span in spans])
+        n_draws = encoded.shape[-2]
+        out = np.empty((len(features), n_draws)) if out is None else out
+        for span in tiles(len(features), n_draws):
+            out[span] = self.scores(features[span], encoded)
+        return out
 
     def largest_of(self, columns: Columns, encoded: Floats) -> Floats:
         def share(spans: list[slice]) -> Floats:
@@ -95,7 +99,7 @@ class CorrelationScorer(Scorer):
     def largest(self, blocks: Iterator[Floats], encoded: Floats) -> Floats:
         best = np.zeros(len(encoded))
         for features in blocks:
-            for span in tiles(len(features), len(encoded), 2 * TILE_CELLS):
+            for span in tiles(len(features), len(encoded), 4 * TILE_CELLS):
                 cosines = features[span] @ encoded.T
                 np.maximum(best, np.abs(cosines, out=cosines).max(axis=0), out=best)
         return cosine_scores(best, self.df)

@@ -72,9 +72,12 @@ def scores_and_skews(values: Floats) -> tuple[Floats, Floats]:
 
 
 def typical_skew(skews: Floats) -> Floats:
-    """The root mean square over the features that vary."""
+    """The root mean square over the features that vary, raised where they are few.
+
+    With few features, the samples that mislead are those that show too little of the tail.
+    """
     count = np.maximum((np.abs(skews) > 1e-9).sum(axis=1), 1)
-    return np.sqrt(np.vecdot(skews, skews) / count)
+    return np.sqrt(np.vecdot(skews, skews) / count) * (1 + 0.7 / count**0.75)
 
 
 def discounted_scores(scores: Floats, skews: Floats, common: Floats, n: int) -> Floats:

@@ -10,7 +10,6 @@ import numpy as np
 from widetest.arrays import Floats, Mask
 from widetest.methods.adaptive.scores import (
     LEAST_NOISE,
-    TILE_CELLS,
     Scorer,
     tiles,
     unit_rows,
@@ -18,6 +17,7 @@ from widetest.methods.adaptive.scores import (
 from widetest.methods.groups import Groups
 
 SEED_FEATURES = 64
+SCREEN_CELLS = 1 << 18
 CROWDED = 0.04  # With a larger share of candidates, scoring the whole tile is quicker.
 
 
@@ -88,8 +88,36 @@ class WelchScorer(Scorer):
         """How much of the statistic rests on each group, given the variances of the means."""
         return np.array(self._wald(list(variances), list(variances))[1])
 
+    def _two_group_score(self, sums: Floats, squares: Floats) -> Floats:
+        """`_score` in the commonest case, in place. It overwrites its arguments."""
+        m, n = self.data.sizes
+        sums *= sums
+        first, second = sums * (-1 / m), sums * (-1 / n)
+        first += squares
+        second += np.subtract(1, squares, out=squares)
+        for noise, size in ((first, m), (second, n)):
+            np.maximum(noise, LEAST_NOISE, out=noise)
+            noise *= 1 / (size * (size - 1))
+        variance = np.add(first, second, out=squares)
+        first *= first
+        second *= second
+        second *= (m - 1) / (n - 1)
+        first += second
+        df = np.multiply(variance, variance, out=second)
+        df /= first
+        df *= m - 1
+        variance *= df
+        sums /= variance
+        sums *= (1 / m + 1 / n) ** 2
+        np.log1p(sums, out=sums)
+        df -= 0.5
+        sums *= df
+        return np.sqrt(sums, out=sums)
+
     def _score(self, sums: list[Floats], squares: list[Floats]) -> Floats:
         """Wald to F to χ², whose root is then shifted to the scale of one degree of freedom."""
+        if self.data.k == 2 and not self.data.equal_cov:
+            return self._two_group_score(sums[0], squares[0])
         wald, shares = self._wald(*self._moments(sums, squares))
         rank = self.rank
         if self.data.equal_cov:
@@ -114,7 +142,7 @@ class WelchScorer(Scorer):
         if rank > 2:
             # (df + c) log(1 + W/df) ≤ W once W ≥ 4c, with c = rank/2 − 1 and df ≥ 2c/3.
             return 0.999 * np.where(chi_square > 2 * rank, chi_square, 0)
-        most = self.data.df
+        most = self.data.df * (1 if rank == 1 or self.data.equal_cov else 2 / 3)
         return 0.999 * most * np.expm1(np.minimum(chi_square / most, 60))
 
     def _may_exceed(self, features: Floats, members: Floats, least: Floats) -> Mask:
@@ -143,7 +171,7 @@ class WelchScorer(Scorer):
             if best is None:
                 best = self.table(features[:SEED_FEATURES], encoded).max(axis=0)
                 features = features[SEED_FEATURES:]
-            for span in tiles(len(features), n_draws * len(members), 6 * TILE_CELLS):
+            for span in tiles(len(features), n_draws * len(members), SCREEN_CELLS):
                 tile = features[span]
                 open_ = np.flatnonzero(self._may_exceed(tile, members, self._least_wald(best)))
                 if len(open_) > CROWDED * len(tile) * n_draws:
