@@ -181,3 +181,14 @@ def test_level_with_floored_features(rng):
         z.append(run(x[:16], x[16:], max_subsets=300, rng=rng).statistic)
     assert np.mean(np.greater(z, 1.645)) < 0.12
     assert max(z) < 5
+
+
+def test_notes_say_when_the_formula_loses_its_power(rng):
+    def notes(*groups):
+        return " ".join(run(*groups).notes)
+
+    x = rng.normal(size=(24, 40))
+    floored = np.maximum(x, 1.5) + rng.normal(size=(24, 1))
+    assert notes(x) == notes(x[:12], x[12:]) == ""
+    assert "little power" in notes(floored[:12], floored[12:])
+    assert "so few samples for blocks" in notes(x[:12])

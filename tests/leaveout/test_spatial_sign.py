@@ -76,6 +76,12 @@ def test_resampling_against_literal(rng):
     assert run(x, calibration="resampling").pvalue == oracles.sign_pvalue(t)
 
 
+def test_a_common_factor_is_noted_but_a_wild_row_is_not(rng):
+    x = rng.normal(size=(30, 200)) / np.abs(rng.normal(size=(30, 1)))
+    assert not run(x).notes
+    assert "dominant eigenvalue" in run(x + 3 * rng.normal(size=(30, 1))).notes[0]
+
+
 def test_level_in_the_papers_t3_setting(rng):
     root = oracles.autoregressive_root(200, 0.5)
     samples = rng.normal(size=(150, 20, 200)) @ root / np.sqrt(rng.chisquare(3, (150, 20, 1)))

@@ -7,7 +7,7 @@ from math import comb
 import numpy as np
 
 from widetest.arrays import Floats, Ints
-from widetest.capacity import check_limit
+from widetest.capacity import current_limits
 from widetest.errors import InputError
 from widetest.kernels.columns import Columns
 from widetest.progress import progress
@@ -23,8 +23,11 @@ NO_VARIANCE = 1e-26
 def check_work(steps: float, task: str, alternative: str) -> None:
     """Refuse a `task` of very many `steps`, each about a third of a nanosecond on one core."""
     cells = int(steps / STEPS_PER_CELL)
-    problem = f"{task} would take about {steps / 1e13:,.1f} hours, which counts as {cells:,} cells"
-    check_limit("max_cells", cells, problem, alternative)
+    if cells > current_limits().max_cells:
+        raise InputError(
+            f"{task} would take roughly {steps / 1e13:,.1f} hours on one core. To run it anyway, "
+            f"set --max-cells or widetest.limits(max_cells=...) to {cells}. {alternative}"
+        )
 
 
 def check_rows(n: int, name: str) -> None:

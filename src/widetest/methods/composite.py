@@ -19,7 +19,15 @@ from widetest.kernels.leave_out import (
 )
 from widetest.kernels.pairs import DenseKernel
 from widetest.kernels.subset_samples import across_groups, imbalance, within_group
-from widetest.methods.base import Evidence, Method, Profile, check_choice, check_number, z_score
+from widetest.methods.base import (
+    RESAMPLE,
+    Evidence,
+    Method,
+    Profile,
+    check_choice,
+    check_number,
+    z_score,
+)
 from widetest.methods.groups import Groups
 from widetest.methods.partition import arrange, frozen_blocks
 from widetest.nulls.laws import StandardNormal
@@ -27,7 +35,18 @@ from widetest.nulls.statistic import Statistic
 
 LEAST_AUTO_SUBSETS = 1000
 STATISTIC = "Leaving out samples"
-FIRST_IS_CONSERVATIVE = (
+
+WILD_RATIO = 15  # The mean of L's terms over their median, which is about 2 for normal data.
+WILD_BLOCKS = (
+    "A few very large products dominate the variance, so this test has little power here and a "
+    "large p-value means little. Outliers cause this, as do floored or sparse features that are "
+    "nearly copies of each other. Remove such features, or use park-ayyala or adaptive."
+)
+FEW_ROWS = (
+    "With so few samples for blocks of this size, the formula overstates the variance and the "
+    f"p-value may be far too large. Use {RESAMPLE}."
+)
+FIRST_ALONE = (
     'variance="first" chooses and inverts blocks from the first group alone. That overstates the '
     'variance in small samples, so the p-value may be far too large. Prefer variance="pooled".'
 )
@@ -86,33 +105,22 @@ class Composite(Method):
         totals, counts = self._subset_counts(data)
         x, layout = self._prepare(data, sum(counts))
         data.require_variance(spreads(data.columns))
-        products = BlockProducts(x, data.sizes, layout)
         rng = np.random.default_rng(data.seed)
-        details = {"subsets": sum(counts), "all_subsets": sum(totals)}
-        details |= {"seed": data.seed} if counts != totals else {}
         if data.k == 1:
-            excess = products(all_subsets(data.n, 2), STATISTIC)[:, 0].mean()
-            variance = 2 * _trace(products, within_group(data.n, counts[1], rng)) / data.n**2
-            return Evidence(z_score(excess, variance), StandardNormal(), details)
-
-        n1, n2 = data.sizes
-        subsets = across_groups(n1, n2, counts[0], rng)
-        straight, crossed = products(subsets, STATISTIC).T
-        terms, first = (straight + crossed) / 2, within_group(n1, counts[1], rng)
-        if self.variance == "first":
-            del products  # Its p×p scatter makes room for the first sample's.
-            trace = _trace(BlockProducts(x[:n1], (n1,), layout), first)
+            z, estimates = _one_sample(x, layout, counts, rng)
         else:
-            second = n1 + within_group(n2, counts[2], rng)
-            across = np.mean((straight - crossed) ** 2) / 4
-            traces = _trace(products, first), _trace(products, second), across
-            trace = float(np.average(traces, weights=(n2**2, n1**2, 2 * n1 * n2)))
-        # A term's variance is 3 tr (MΣ)² in theory. Any more comes from wild terms, which no
-        # balance averages out.
-        wild = max(terms.var() - 3 * trace, 0) * (1 / counts[0] - 1 / totals[0])
-        variance = trace * (2 * (1 / n1 + 1 / n2) ** 2 + imbalance(subsets, n1, n2)) + wild
-        notes = (FIRST_IS_CONSERVATIVE,) * (self.variance == "first")
-        return Evidence(z_score(terms.mean(), variance), StandardNormal(), details, notes)
+            z, estimates = _two_samples(x, data.sizes, layout, counts, rng)
+        details = {"subsets": sum(counts), "all_subsets": sum(totals)}
+        if counts != totals:
+            details["seed"] = data.seed
+        length = np.median(layout.lengths)
+        cautions = {
+            WILD_BLOCKS: any(terms.mean() > WILD_RATIO * np.median(terms) for terms in estimates),
+            FEW_ROWS: data.k == 1 and length > 1 and data.n < 16 + length,
+            FIRST_ALONE: data.k == 2 and self.variance == "first",
+        }
+        notes = tuple(note for note, holds in cautions.items() if holds)
+        return Evidence(z, StandardNormal(), details, notes)
 
     def resampled(self, data: Groups) -> Statistic:
         x, layout = self._prepare(data, comb(data.n, 2))
@@ -168,7 +176,43 @@ class Composite(Method):
         return unit_columns(x if order is None else x[:, order]), layout
 
 
-def _trace(products: BlockProducts, subsets: Ints) -> float:
-    """L. Over the 24 orders of four rows, its terms average to the squares of three products."""
+def _one_sample(
+    x: Floats, layout: Layout, counts: list[int], rng: np.random.Generator
+) -> tuple[float, list[Floats]]:
+    """z, and the terms whose mean is L."""
+    n = len(x)
+    products = BlockProducts(x, (n,), layout)
+    excess = products(all_subsets(n, 2), STATISTIC)[:, 0].mean()
+    estimates = _trace_terms(products, within_group(n, counts[1], rng))
+    return z_score(n * excess, 2 * estimates.mean()), [estimates]
+
+
+def _two_samples(
+    x: Floats, sizes: tuple[int, ...], layout: Layout, counts: list[int], rng: np.random.Generator
+) -> tuple[float, list[Floats]]:
+    """z, and the terms of each estimate of L. Without a count for the second group, it has none."""
+    n1, n2 = sizes
+    products = BlockProducts(x, sizes, layout)
+    subsets = across_groups(n1, n2, counts[0], rng)
+    straight, crossed = products(subsets, STATISTIC).T
+    terms, first = (straight + crossed) / 2, within_group(n1, counts[1], rng)
+    if len(counts) == 2:
+        del products  # Its p×p scatter makes room for the first sample's.
+        estimates = [_trace_terms(BlockProducts(x[:n1], (n1,), layout), first)]
+        trace = estimates[0].mean()
+    else:
+        second = n1 + within_group(n2, counts[2], rng)
+        estimates = [_trace_terms(products, within) for within in (first, second)]
+        estimates.append((straight - crossed) ** 2 / 4)
+        # Pairs within each group and across them, weighted as they enter the statistic's variance.
+        trace = np.average([of.mean() for of in estimates], weights=(n2**2, n1**2, 2 * n1 * n2))
+    # A term's variance is 3L in theory. Any more comes from wild terms, which no balance evens out.
+    sampling = 1 / len(terms) - 1 / (comb(n1, 2) * comb(n2, 2))
+    added = trace * imbalance(subsets, n1, n2) + max(terms.var() - 3 * trace, 0) * sampling
+    return z_score(terms.mean(), 2 * trace * (1 / n1 + 1 / n2) ** 2 + added), estimates
+
+
+def _trace_terms(products: BlockProducts, subsets: Ints) -> Floats:
+    """Over the 24 orders of four rows, the terms of L average to the squares of three products."""
     straight, crossed = products(subsets, "Estimating the variance").T
-    return float(np.mean(straight**2 + crossed**2 + (straight - crossed) ** 2) / 12)
+    return (straight**2 + crossed**2 + (straight - crossed) ** 2) / 12

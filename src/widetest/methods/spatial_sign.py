@@ -7,6 +7,7 @@ from widetest.capacity import check_limit
 from widetest.errors import counted
 from widetest.kernels.leave_out import check_rows, check_work, pair_matrix, spreads
 from widetest.kernels.pairs import DenseKernel
+from widetest.kernels.scatter import Scatter, WideScatter
 from widetest.kernels.spatial_fit import MAX_STEPS, PairSigns, SpatialFit
 from widetest.methods.base import Evidence, Method, Profile, z_score
 from widetest.methods.groups import Groups
@@ -48,7 +49,7 @@ class SpatialSign(Method):
         signs = _pair_signs(data, locate=True)
         z = z_score(signs.about_zero.sum(), np.sum(signs.about_location**2), 1.0)
         details = {"unconverged_pairs": signs.unconverged}
-        return Evidence(z, StandardNormal(), details, _notes(signs))
+        return Evidence(z, StandardNormal(), details, _notes(signs), scatter=_scatter(signs, data))
 
     def resampled(self, data: Groups) -> Statistic:
         check_rows(data.n, self.name)
@@ -61,9 +62,17 @@ def _pair_signs(data: Groups, locate: bool) -> PairSigns:
     n, p = data.n, data.p
     alternative = "Or use wang-peng-li, which also allows heavy tails."
     task = f"spatial-sign on {n:,} samples of {p:,} features"
-    check_work(comb(n, 2) * (n + 30) * (p + 200), task, alternative)
+    check_work(2 * comb(n, 2) * (n + 30) * (p + 200), task, alternative)
     check_limit("max_cells", 3 * n * p, f"{task} holds {3 * n * p:,} values", alternative)
     return SpatialFit(data.columns, locate).pair_signs()
+
+
+def _scatter(signs: PairSigns, data: Groups) -> Scatter:
+    """Assumptions are checked on the signs, where a wild row does not look like a common factor."""
+    gram = pair_matrix(signs.about_location, data.n) + np.eye(data.n)
+    gram -= gram.mean(axis=0)
+    gram -= gram.mean(axis=1, keepdims=True)
+    return WideScatter(gram, data.columns.groups)
 
 
 def _notes(signs: PairSigns) -> tuple[str, ...]:
