@@ -1,3 +1,4 @@
+from widetest import plot as plot
 from widetest.capacity import limits as limits
 from widetest.errors import InputError as InputError
 from widetest.errors import InputWarning as InputWarning
