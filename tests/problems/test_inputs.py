@@ -139,6 +139,7 @@ SEPARATED = np.column_stack([X, Y >= 5])
         (lambda: wt.one_sample(pl.DataFrame({"a": ["1", "x"]})), "'a' .* type"),
         (lambda: wt.one_sample(X * 1j), "real numbers"),
         (lambda: wt.one_sample(np.ma.masked_greater(X, 0.99)), "missing value"),
+        (lambda: wt.one_sample(np.where(Y[:, None] == 4, 1e200, X)), "orders of magnitude"),
         (lambda: wt.one_sample("x.csv"), "read_matrix"),
         (lambda: wt.one_sample(None), "two dimensions"),
         (lambda: wt.one_sample(X[:1]), "Too few samples"),

@@ -10,6 +10,7 @@ import numpy as np
 from widetest.arrays import Ints
 from widetest.errors import InputError, counted, listing
 from widetest.kernels.columns import Columns, NonFiniteError
+from widetest.kernels.gram import row_norms
 from widetest.kernels.screening import screen
 from widetest.kernels.sources import Stack
 from widetest.methods.base import RESAMPLE, Calibration, Design, Method, Profile
@@ -52,12 +53,12 @@ class Problem:
 
 
 def prepare(layout: Layout, settings: Settings, scan: bool = False) -> Problem:
-    """Unless `scan` is set, a method that only forms a Gram matrix finds any NaN as it does so."""
+    """NaN and overflow show in the row lengths; a Gram method finds them itself, unless `scan`."""
     method = settings.method
     calibration = settings.calibration or method.profile.calibrations[0]
     if calibration == "resampling":
         layout = for_resampling(layout)
-    if scan or settings.nan_policy != "raise" or not method.profile.gram_only:
+    if settings.nan_policy != "raise":
         layout = without_missing(layout, settings.nan_policy)
     outcome, design = layout.outcome, _design(layout)
     # With no covariates, the logistic score test is the linear one on the 0/1 response.
@@ -73,6 +74,9 @@ def prepare(layout: Layout, settings: Settings, scan: bool = False) -> Problem:
     _check_design(method, design)
     equal_cov = _equal_cov(method, settings.equal_cov, layout)
     layout, columns = _screened(layout)
+    if scan or not method.profile.gram_only:
+        with locating_faults(layout):
+            row_norms(columns)
     data: Groups | Regression
     if design == "two" and method.profile.groups_by_regression:
         _check_sizes(layout, method, calibration, equal_cov)

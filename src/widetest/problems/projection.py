@@ -1,0 +1,146 @@
+"""The samples on their two leading principal components, and those far from their group."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.linalg import eigh
+from scipy.special import ndtri
+
+from widetest.arrays import Floats, Ints, Mask
+from widetest.capacity import current_limits
+from widetest.errors import InputError
+from widetest.kernels.columns import Columns
+from widetest.kernels.gram import Centred, Finish, centre, finished_gram
+from widetest.kernels.screening import screen
+from widetest.kernels.sources import Stack
+from widetest.problems.designs import layout_of
+from widetest.problems.layout import Layout, check_nan_policy, without_missing
+from widetest.problems.prepare import locating_faults
+
+LARGEST_GRAM = 2000
+SUBSPACE, PASSES = 16, 6
+OUTLYING_SCORE, OUTLYING_RATIO, LEAST_GROUP = 3.5, 1.5, 4
+
+
+@dataclass(frozen=True, eq=False)
+class Projection:
+    """`scores` is samples×2, and `shares` holds each component's part of the total variance."""
+
+    scores: Floats
+    shares: Floats
+    names: list[str]
+    codes: Ints
+    levels: tuple[str, ...]
+    outliers: Ints
+    """The farthest first."""
+    response: Floats | None
+    response_name: str
+    origin: Floats | None
+    """For pairs, where a difference of zero lies."""
+
+
+def project(
+    x: Any,
+    groups: Any = None,
+    pairs: Any = None,
+    response: Any = None,
+    standardize: bool = False,
+    nan_policy: str = "raise",
+) -> Projection:
+    check_nan_policy(nan_policy)
+    layout = layout_of(x, groups=groups, pairs=pairs, response=response, policy=nan_policy)
+    layout = without_missing(layout, nan_policy)
+    sources = tuple(rows.source for rows in layout.parts)
+    found = screen(Columns(sources))
+    columns = Columns((Stack(sources),), 0.0, found.unit)
+    if len(found.constant) == columns.shape[1]:
+        raise InputError("The samples are all alike, so they have no components. Check the data.")
+    finish = _standardise if standardize else _leave
+    with locating_faults(layout):
+        values, vectors = _leading(columns, finish)
+    vectors *= np.sign(vectors[np.abs(vectors).argmax(axis=0), [0, 1]])
+    lengths = np.sqrt(np.where(values > 1e-12 * values[0], values, 0))
+
+    codes, levels = _classes(layout)
+    members = [np.flatnonzero(codes == code) for code in range(max(len(levels), 1))]
+    total, squares, mean = 0.0, np.zeros(len(codes)), np.zeros(2)
+    for block in _blocks(columns, finish):
+        total += block.squares().sum()
+        mean += block.means[0] @ block.residuals.T @ vectors
+        for rows in members:
+            own = block.residuals[rows]
+            own -= own.mean(axis=0)
+            squares[rows] += np.vecdot(own, own)
+    far = np.concatenate([rows[_outlying(squares[rows])] for rows in members])
+
+    unit, outcome = 1.0 if standardize else found.unit, layout.outcome
+    origin = -mean / np.where(lengths > 0, lengths, np.inf) * unit
+    return Projection(
+        vectors * lengths * unit,
+        lengths**2 / total,
+        [name for rows in layout.parts for name in rows.names(np.arange(len(rows)))],
+        codes,
+        levels,
+        far[np.argsort(-squares[far])],
+        None if outcome is None or levels else outcome.response,
+        "" if outcome is None else outcome.name,
+        origin if layout.kind == "paired" else None,
+    )
+
+
+def _classes(layout: Layout) -> tuple[Ints, tuple[str, ...]]:
+    """Each sample's group. A response with two values makes two groups."""
+    sizes = [len(rows) for rows in layout.parts]
+    if layout.outcome is not None:
+        values, codes = np.unique(layout.outcome.response, return_inverse=True)
+        if len(values) == 2:
+            return codes, layout.outcome.levels or tuple(f"{value:g}" for value in values)
+    return np.repeat(np.arange(len(sizes)), sizes), layout.levels if len(sizes) > 1 else ()
+
+
+def _leave(block: Centred, buffer: Floats) -> None:
+    pass
+
+
+def _standardise(block: Centred, buffer: Floats) -> None:
+    spreads = np.sqrt(block.squares() / (len(buffer) - 1))
+    for values in (buffer, block.means):
+        values /= np.where(spreads > 0, spreads, np.inf)
+
+
+def _blocks(columns: Columns, finish: Finish) -> Iterator[Centred]:
+    for span in columns.spans():
+        rows = np.empty((columns.shape[0], span.stop - span.start))
+        block = centre(columns, span, rows)
+        finish(block, rows)
+        yield block
+
+
+def _leading(columns: Columns, finish: Finish) -> tuple[Floats, Floats]:
+    """The two largest eigenvalues of the centred Gram matrix, and their vectors."""
+    n = columns.shape[0]
+    if n <= min(LARGEST_GRAM, current_limits().max_samples):
+        values, vectors = eigh(finished_gram(columns, n, finish), subset_by_index=(n - 2, n - 1))
+        return values[::-1], vectors[:, ::-1]
+    # Subspace iteration needs no square matrix, and is close enough for a picture.
+    image = np.random.default_rng(0).normal(size=(n, SUBSPACE))
+    for _ in range(PASSES):
+        basis = np.linalg.qr(image)[0]
+        image = np.zeros(basis.shape)
+        for block in _blocks(columns, finish):
+            image += block.residuals @ (block.residuals.T @ basis)
+    values, vectors = np.linalg.eigh(basis.T @ image)
+    return values[:-3:-1], basis @ vectors[:, :-3:-1]
+
+
+def _outlying(squares: Floats) -> Mask:
+    """From squared distances to the group's mean, whose cube roots are close to normal."""
+    roots = np.cbrt(squares)
+    middle = np.median(roots)
+    spread = np.median(np.abs(roots - middle)) / ndtri(0.75)
+    score = max(OUTLYING_SCORE, -ndtri(0.025 / len(roots)))
+    # With many features, distances are so alike that a trifling excess would score high.
+    bar = max(middle + score * spread, middle * OUTLYING_RATIO ** (2 / 3))
+    return (roots > bar) & (len(roots) >= LEAST_GROUP)
