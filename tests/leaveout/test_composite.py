@@ -158,11 +158,15 @@ def test_sampling_repeats_and_stays_near_all_subsets(rng):
     assert run(x, y, max_subsets=91**2).statistic == whole.statistic
 
 
-def test_resampling_against_literal(rng):
+@pytest.mark.parametrize("size", [2, 3])
+def test_resampling_against_literal(rng, size):
     x, kernel = correlated(rng, 9, 11), np.zeros((9, 9))
     for i, j in combinations(range(9), 2):
-        kernel[i, j] = x[i] @ oracles.metric([oracles.without(x, (i, j))], centre=False) @ x[j]
-    assert run(x, calibration="resampling").pvalue == oracles.sign_pvalue(kernel)
+        m = oracles.metric([oracles.without(x, (i, j))], size, centre=False, shrink=1 - 1 / 9)
+        kernel[i, j] = x[i] @ m @ x[j]
+    result = run(x, calibration="resampling", block_size=size)
+    assert result.statistic == pytest.approx(kernel.sum())
+    assert result.pvalue == oracles.sign_pvalue(kernel)
 
 
 @pytest.mark.parametrize(("sizes", "max_subsets"), [((30,), 300), ((15, 15), 300), ((27, 11), 40)])

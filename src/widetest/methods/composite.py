@@ -40,7 +40,7 @@ WILD_RATIO = 15  # The mean of L's terms over their median, which is about 2 for
 WILD_BLOCKS = (
     "A few very large products dominate the variance, so this test has little power here and a "
     "large p-value means little. Outliers cause this, as do floored or sparse features that are "
-    "nearly copies of each other. Remove such features, or use park-ayyala or adaptive."
+    f"nearly copies of each other. Remove such features, or use {RESAMPLE}."
 )
 FEW_ROWS = (
     "With so few samples for blocks of this size, the formula overstates the variance and the "
@@ -127,7 +127,9 @@ class Composite(Method):
         check_rows(data.n, self.name)
         if data.k > 1:
             x -= x.mean(axis=0)
-        products = BlockProducts(x, None if data.k == 1 else (data.n,), layout)
+        # Any metric is exact here. Shrinking keeps near-copies from drowning all other blocks.
+        sizes = None if data.k == 1 else (data.n,)
+        products = BlockProducts(x, sizes, layout, shrink=1 - 1 / data.n)
         values = products(all_subsets(data.n, 2), STATISTIC)[:, 0]
         # Studentising costs no exactness, and keeps the level when the spreads do differ.
         return data.kernel_statistic(DenseKernel(pair_matrix(values, data.n)), studentise=True)
