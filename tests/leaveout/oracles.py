@@ -85,7 +85,7 @@ def greedy_blocks(correlation, size):
     return [*blocks, free]
 
 
-def metric(groups, size=2, blocks=None, centre=True, shrink=1):
+def metric(groups, size=2, blocks=None, centre=True, cap=1):
     """M of the pooled covariance, or of the second moments about zero."""
     if centre:
         z = np.vstack([group - group.mean(axis=0) for group in groups]) * varies(*groups)
@@ -97,7 +97,8 @@ def metric(groups, size=2, blocks=None, centre=True, shrink=1):
     m = np.zeros_like(s)
     for block in blocks or greedy_blocks(correlation, size):
         at = np.ix_(block, block)
-        shrunk = correlation[at] * np.where(np.eye(len(block)), 1, shrink)
+        largest = max(cap, np.abs(np.triu(correlation[at], 1)).max())
+        shrunk = correlation[at] * np.where(np.eye(len(block)), 1, cap / largest)
         m[at] = np.linalg.pinv(shrunk, 1e-10, hermitian=True)
     return m * np.outer(inverse_sd, inverse_sd)
 

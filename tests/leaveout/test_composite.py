@@ -162,7 +162,7 @@ def test_sampling_repeats_and_stays_near_all_subsets(rng):
 def test_resampling_against_literal(rng, size):
     x, kernel = correlated(rng, 9, 11), np.zeros((9, 9))
     for i, j in combinations(range(9), 2):
-        m = oracles.metric([oracles.without(x, (i, j))], size, centre=False, shrink=1 - 1 / 9)
+        m = oracles.metric([oracles.without(x, (i, j))], size, centre=False, cap=1 - 1 / 9)
         kernel[i, j] = x[i] @ m @ x[j]
     result = run(x, calibration="resampling", block_size=size)
     assert result.statistic == pytest.approx(kernel.sum())

@@ -240,7 +240,7 @@ def subset_products(
     search_size: int,
     subsets: Ints,
     downdate: bool,
-    shrink: float,
+    cap: float,
     scratch: tuple[Any, ...],
     out: Floats,
 ) -> None:
@@ -248,7 +248,8 @@ def subset_products(
 
     M inverts the scatter's blocks, which end at `bounds` and are searched for unless `search_size`
     is 0. `sizes` is zero for a scatter about zero. Without `downdate` the scatter already lacks
-    the subset. Correlations are multiplied by `shrink`. A downdate that cancels gives NaN.
+    the subset. A downdate that cancels gives NaN. A block's correlations are scaled down together
+    until none exceeds `cap`.
     """
     state, diagonal, matrix, factor, vectors, places, chain = scratch
     p = x.shape[1]
@@ -295,16 +296,20 @@ def subset_products(
                 vectors[3, k] = (x[b, i] - four * x[c, i]) * state[4, i]
             if size == 2:
                 i, j, v = order[start], order[start + 1], vectors
-                r = shrink * _correlation(scatter[base[i] + j], state, i, j)
+                r = min(max(_correlation(scatter[base[i] + j], state, i, j), -cap), cap)
                 straight += _pair_product(v[0, 0], v[0, 1], v[1, 0], v[1, 1], r)
                 crossed += _pair_product(v[2, 0], v[2, 1], v[3, 0], v[3, 1], r)
                 continue
             if size > 2:
+                largest = cap
                 for k in range(size):
                     for m in range(k + 1):
                         i, j = order[start + k], order[start + m]
-                        r = _correlation(scatter[base[i] + j], state, i, j)
-                        matrix[k, m] = matrix[m, k] = r if k == m else shrink * r
+                        matrix[k, m] = _correlation(scatter[base[i] + j], state, i, j)
+                        largest = max(largest, abs(matrix[k, m]) if m < k else 0.0)
+                for k in range(size):
+                    for m in range(k):
+                        matrix[k, m] = matrix[m, k] = matrix[k, m] * (cap / largest)
                 _whiten(matrix, factor, chain[0], vectors, size)
             for k in range(size):
                 straight += vectors[0, k] * vectors[1, k]

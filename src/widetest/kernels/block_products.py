@@ -66,13 +66,13 @@ def _aligned(n_rows: int, length: int) -> Floats:
 class BlockProducts:
     """The covariance is pooled over groups of these `sizes`, or taken about zero if None.
 
-    Its correlations are multiplied by `shrink` before a block is inverted.
+    A block's correlations are scaled down together, until none exceeds `cap`, before inversion.
     """
 
     def __init__(
-        self, x: Floats, sizes: tuple[int, ...] | None, layout: Layout, shrink: float = 1.0
+        self, x: Floats, sizes: tuple[int, ...] | None, layout: Layout, cap: float = 1.0
     ) -> None:
-        self.shrink = shrink
+        self.cap = cap
         self.x, self.layout, self.centred = x, layout, sizes is not None
         self.sizes = np.array(sizes or (0,), dtype=np.intp)
         self.labels = np.repeat(np.arange(len(self.sizes)), sizes or len(x))
@@ -124,7 +124,7 @@ class BlockProducts:
             layout.search_size,
             np.ascontiguousarray(subsets),
             downdate,
-            self.shrink,
+            self.cap,
             scratch,
             out,
         )

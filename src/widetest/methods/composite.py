@@ -127,9 +127,9 @@ class Composite(Method):
         check_rows(data.n, self.name)
         if data.k > 1:
             x -= x.mean(axis=0)
-        # Any metric is exact here. Shrinking keeps near-copies from drowning all other blocks.
+        # Any metric is exact here. The cap keeps near-copies from drowning all other blocks.
         sizes = None if data.k == 1 else (data.n,)
-        products = BlockProducts(x, sizes, layout, shrink=1 - 1 / data.n)
+        products = BlockProducts(x, sizes, layout, cap=1 - 1 / data.n)
         values = products(all_subsets(data.n, 2), STATISTIC)[:, 0]
         # Studentising costs no exactness, and keeps the level when the spreads do differ.
         return data.kernel_statistic(DenseKernel(pair_matrix(values, data.n)), studentise=True)
