@@ -7,8 +7,10 @@ from click.core import ParameterSource
 
 from widetest.cli.options import DataOptions, MethodOptions, data_options, method_options
 from widetest.cli.output import format_option, print_table, table_json
+from widetest.cli.reporting import check_outputs, finish, report_option
 from widetest.cli.workers import worker_options
 from widetest.errors import InputError, counted
+from widetest.report.run import Run
 
 EXAMPLES = """\b
 Example:
@@ -29,7 +31,8 @@ Example:
 @method_options
 @worker_options
 @format_option
-def command(data: DataOptions, method: MethodOptions, runs: int, form: str, workers: Any) -> None:
+@report_option
+def command(data: DataOptions, method: MethodOptions, runs: int, form: str, workers: Any) -> Run:
     """Check a method's false-positive rate on data like yours.
 
     Group differences are removed and the labels shuffled; one sample has its signs flipped about
@@ -38,7 +41,9 @@ def command(data: DataOptions, method: MethodOptions, runs: int, form: str, work
     """
     from widetest.cli.study import load_study, print_notes
     from widetest.planning.level_check import check_level
+    from widetest.report.sections import level_verdict
 
+    check_outputs()
     arguments = method.arguments()
     if arguments.pop("precise"):
         raise InputError("--precise has no part in a level check. Leave it out.")
@@ -52,16 +57,9 @@ def command(data: DataOptions, method: MethodOptions, runs: int, form: str, work
     print_notes(table.attrs["notes"])
     if form == "json":
         click.echo(table_json(table, "levels"))
-        return
-    name = table.attrs["method"]
-    click.echo(f"The {name} test on {counted(table['n_runs'].iloc[0], 'null data set')}:")
-    print_table(table.drop(columns="n_runs"))
-    if (table["verdict"] == "too high").any():
-        remedy = (
-            "Use --calibration resampling, or adaptive."
-            if table.attrs["calibration"] == "asymptotic"
-            else "One check in twenty or so shows this by chance: repeat it with more --runs."
-        )
-        click.echo(f"It rejects too often on data like these. {remedy}")
     else:
-        click.echo("No rate is clearly above its level (low and high bound a 95% interval).")
+        name = table.attrs["method"]
+        click.echo(f"The {name} test on {counted(table['n_runs'].iloc[0], 'null data set')}:")
+        print_table(table.drop(columns="n_runs"))
+        click.echo(level_verdict(table))
+    return finish("check", table, study)

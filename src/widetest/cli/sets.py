@@ -7,8 +7,10 @@ import click
 
 from widetest.cli.options import DataOptions, MethodOptions, data_options, method_options
 from widetest.cli.output import format_option, print_table, table_json
+from widetest.cli.reporting import check_outputs, finish, meaning_of_up, report_option
 from widetest.cli.workers import worker_options
 from widetest.errors import InputWarning, counted
+from widetest.report.run import Run
 
 SHOWN = ("size", "pvalue", "fdr", "fwer", "direction", "component", "top_features")
 EXAMPLES = """\b
@@ -43,6 +45,7 @@ Examples:
 @method_options
 @worker_options
 @format_option
+@report_option
 def command(
     data: DataOptions,
     method: MethodOptions,
@@ -52,7 +55,7 @@ def command(
     top: int,
     form: str,
     **options: Any,
-) -> None:
+) -> Run:
     """Test each gene set, or other set of features.
 
     The table is sorted by evidence, with false discovery rates (fdr) and family-wise adjusted
@@ -62,16 +65,16 @@ def command(
 
     from widetest.cli.study import load_study, print_notes
     from widetest.io.sets import load_sets
-    from widetest.io.writing import check_table_path, write_table
+    from widetest.io.writing import write_table
     from widetest.sets import feature_sets
 
-    for path in filter(None, (out, skipped)):
-        check_table_path(path)
+    check_outputs()
     arguments = method.arguments()
     sets, notes = load_sets(sets_file, data.encoding)
     study = load_study(data)
     study.announce()
-    click.echo(f"Read {counted(len(sets), 'set')}.", err=True)
+    read = f"Read {counted(len(sets), 'set')}."
+    click.echo(read, err=True)
     print_notes(notes)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", InputWarning)  # The notes below say the same.
@@ -86,13 +89,20 @@ def command(
         print_notes(["--skipped FILE lists every skipped set with its reason."])
     if form == "json":
         click.echo(table_json(table, "sets"))
-        return
+    else:
+        _print_top(table, top, out, meaning_of_up(study))
+    return finish("sets", table, study, [read], notes)
+
+
+def _print_top(table: Any, top: int, out: str | None, up: str) -> None:
     click.echo(
         f"The {table.attrs['method']} test on {counted(len(table), 'set')}: "
         f"{(table['fdr'] <= 0.05).sum():,} have fdr <= 0.05, and "
         f"{(table['fwer'] <= 0.05).sum():,} have fwer <= 0.05."
     )
     print_table(table[[name for name in SHOWN if name in table]].head(top))
+    if up:
+        click.echo(f"Direction up means mostly {up}.")
     if out:
         click.echo(f"The whole table is in {out}.")
     elif len(table) > top:

@@ -6,7 +6,9 @@ import click
 
 from widetest.cli.options import DataOptions, MethodOptions, data_options, method_options
 from widetest.cli.output import format_option
+from widetest.cli.reporting import check_outputs, finish, report_option
 from widetest.errors import InputError
+from widetest.report.run import Run
 
 EXAMPLES = """\b
 Examples:
@@ -28,7 +30,8 @@ Examples:
     help="Test a combination of group means, as 1,-1,0 or A=1,B=-1. Repeat for more rows.",
 )
 @format_option
-def command(data: DataOptions, method: MethodOptions, contrast: tuple[str, ...], form: str) -> None:
+@report_option
+def command(data: DataOptions, method: MethodOptions, contrast: tuple[str, ...], form: str) -> Run:
     """Test all the features of DATA at once.
 
     DATA is a table of samples by features, either way round: CSV or other text (also gzipped),
@@ -39,6 +42,7 @@ def command(data: DataOptions, method: MethodOptions, contrast: tuple[str, ...],
     from widetest.cli.values import parse_contrast
     from widetest.problems import run_design
 
+    check_outputs()
     arguments = method.arguments()
     study = load_study(data)
     study.announce()
@@ -49,3 +53,4 @@ def command(data: DataOptions, method: MethodOptions, contrast: tuple[str, ...],
     result = run_design(study.x, **study.design(), **arguments)
     print_notes(result.notes)
     click.echo(json.dumps(result.to_dict(), indent=2) if form == "json" else result.summary())
+    return finish("test", result, study, contrast=arguments.get("contrast"))

@@ -1,0 +1,141 @@
+"""The --report flag, and the checks on every file that a command is to write."""
+
+import os
+import shlex
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+from click.core import ParameterSource
+
+from widetest.errors import InputError, require
+from widetest.report.run import Run
+
+if TYPE_CHECKING:
+    from widetest.cli.study import Study
+
+REPORT = "widetest.report"
+INPUTS = ("data", "samples", "sets_file", "null")
+OUTPUTS = ("report", "out", "skipped")
+
+# The command is not given its value: `check_outputs` and `finish` find it in the context.
+report_option = click.option(
+    "--report",
+    metavar="FILE.html",
+    help="Also write a page with the answer, plots and methods.",
+    expose_value=False,
+    callback=lambda context, _, path: context.meta.update({REPORT: path}),
+)
+
+
+def _given() -> dict[str, Any]:
+    context = click.get_current_context()
+    return context.params | {"report": context.meta[REPORT]}
+
+
+def check_outputs() -> None:
+    """Refuse, before any work, an output that cannot be written or would replace another file."""
+    from widetest.io.writing import check_table_path
+
+    given = _given()
+    inputs = [given.get(name) for name in INPUTS]
+    inputs += [option.partition("=")[2] for option in given["option"]]
+    taken = {name: "an input" for path in inputs if path for name in (path, path.strip())}
+    outputs = {flag: given[flag] for flag in OUTPUTS if given.get(flag) is not None}
+    for flag, path in outputs.items():
+        for other, role in taken.items():
+            if _same_file(path, other):
+                raise InputError(f"--{flag} {path} would overwrite {role}. Choose another name.")
+        taken[path] = f"the file of --{flag}"
+        if flag == "report":
+            require_report_extra()
+            check_report_path(path)
+        else:
+            check_table_path(path)
+
+
+def _same_file(first: str, second: str) -> bool:
+    try:
+        return os.path.samefile(first, second)
+    except OSError:
+        return os.path.realpath(first) == os.path.realpath(second)
+
+
+def require_report_extra() -> None:
+    for module in ("matplotlib", "jinja2"):
+        require(module, "plot", "The report")
+
+
+def check_report_path(path: str) -> None:
+    from widetest.io.writing import check_writable
+
+    check_writable(path)
+    if Path(path).suffix.lower() not in (".html", ".htm", ""):
+        raise InputError(f"The report is a web page, and {path} is not. End its name with .html.")
+
+
+def finish(
+    kind: Any,
+    outcome: Any,
+    study: "Study",
+    read: Sequence[str] = (),
+    notes: Sequence[str] = (),
+    contrast: Sequence[Sequence[float]] | None = None,
+) -> Run:
+    """Describe the run, and write its report if one was asked for."""
+    given, question, up = _given(), study.question, meaning_of_up(study)
+    if contrast and outcome.design == "k_sample":
+        question = "Does the contrast of group means differ from zero in any feature?"
+        up = "a contrast above zero" if len(contrast) == 1 else ""
+    run = Run(
+        kind,
+        outcome,
+        question,
+        up,
+        [*study.understood, *read],
+        [*study.notes, *notes],
+        study.x,
+        study.design(),
+        given["transform"],
+        _command_line(given),
+        given["seed"],
+    )
+    if (path := given["report"]) is not None:
+        from widetest.report.page import write_report
+
+        write_report(path, [run])
+        click.echo(f"The report is in {path}.", err=True)
+    return run
+
+
+def meaning_of_up(study: "Study") -> str:
+    """What a positive effect means, or nothing for three or more groups."""
+    if study.groups is not None:
+        levels = study.groups.categories
+        return f"higher in {levels[0]} than in {levels[1]}" if len(levels) == 2 else ""
+    if study.response is None:
+        return "above the null value"
+    if study.response.dtype.kind == "f":
+        return f"rising with {study.response.name}"
+    from widetest.problems.samples import levels_of
+
+    return f"higher where {study.response.name} is {levels_of(study.response)[1][-1]}"
+
+
+def _command_line(given: dict[str, Any]) -> str:
+    """The flags that were given, and the seed. Where the work ran does not change the results."""
+    context = click.get_current_context()
+    words = ["widetest", str(context.command.name), given["data"]]
+    for option in context.command.params:
+        name = str(option.name)
+        typed = context.get_parameter_source(name) is ParameterSource.COMMANDLINE
+        if name in ("data", "scheduler") or not (typed or name == "seed"):
+            continue
+        value = given[name]
+        if isinstance(value, bool):
+            words.append((option.opts if value else option.secondary_opts)[0])
+            continue
+        for item in value if isinstance(value, tuple) else [value]:
+            words += [option.opts[0], str(item)]
+    return shlex.join(words)

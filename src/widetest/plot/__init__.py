@@ -1,0 +1,20 @@
+"""Pictures of results. Each function draws on `ax`, or on a new figure, and returns the Axes.
+
+They need Matplotlib, from the `plot` extra.
+"""
+
+from widetest.plot.evidence import components, features, pvalue_histogram, top_sets
+from widetest.plot.null import null_distribution
+from widetest.plot.rates import level_check, power_curves
+from widetest.plot.scatter import samples
+
+__all__ = [
+    "components",
+    "features",
+    "level_check",
+    "null_distribution",
+    "power_curves",
+    "pvalue_histogram",
+    "samples",
+    "top_sets",
+]

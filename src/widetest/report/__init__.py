@@ -1,0 +1,1 @@
+"""The HTML report: words and pictures for results that are already computed."""
