@@ -41,7 +41,7 @@ def tree_whitened(values: Floats, weights: Floats, windows: int = 1) -> Floats:
 
 
 def _whitened(features: Floats, weights: Floats) -> Floats:
-    """Each feature less its regression on its parent in the tree, at its former spread.
+    """Each feature less its regression on its parent in the tree, for features of like spread.
 
     `features` is (sets, p, n), already centred; those that are all zero are ignored. Correlations
     use the row `weights`, and fade to zero where chance among this many features explains them.
@@ -65,7 +65,6 @@ def _whitened(features: Floats, weights: Floats) -> Floats:
     rivals = present.sum(axis=1, keepdims=True)
     chance = 2 * rivals * (1 - correlations**2) ** max((n - 3) / 2, 0)
     correlations *= LARGEST_CORRELATION / (1 + chance)
-    slopes = correlations * norms / norms[sets, parents]
-    rest = features - slopes[..., None] * features[sets, parents]
+    rest = features - correlations[..., None] * features[sets, parents]
     rest /= np.sqrt(1 - correlations**2)[..., None]
     return rest

@@ -13,7 +13,7 @@ from widetest.kernels.form_stack import expanded, is_factored, lengths
 from widetest.kernels.pairs import DENSE_SAMPLES
 from widetest.kernels.row_weights import Blocks, Rows, dimension, row_weights, typical
 
-ZERO_EIGENVALUE = 1e-9
+ZERO_EIGENVALUE = 1e-7
 DEEPEST_CUT = 1e-4
 VISIBLE = 6.0
 MANY_FEATURES = 4096  # With more, trees are grown in narrower windows, which is quicker.
@@ -134,7 +134,8 @@ def geometry(rows: Rows) -> Geometry:
             scaled = rows.left_out(values)
             sums[:] += scaled.sum(axis=2)
             count[:] += values.any(axis=1).sum(axis=1)
-            skews[:] += squared_skews(values, rows.weights)
+            # Shuffles leave skewness unchanged, but sign flips do not.
+            skews[:] += squared_skews(values, rows.weights) if rows.centred else 0
             yield scaled
 
     dense = gram_of(counted())

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from widetest.arrays import Floats
-from widetest.kernels.form_stack import Forms, lengths, weighted_pairs, whole_forms
+from widetest.kernels.form_stack import Forms, is_factored, lengths, weighted_pairs, whole_forms
 from widetest.kernels.row_geometry import Geometry, geometry
 from widetest.kernels.row_weights import Rows
 from widetest.methods.adaptive.stack import SPARSE, Buckets, Stack
@@ -43,12 +43,17 @@ class GroupStack(Stack):
         self.sums = scorer.standardised(found.sums.T, found.sum_sizes)
         self.weights = found.weights
         self.pairs = weighted_pairs(found.grams, found.weights, centred=True)
-        self.squares = self.pairs.squared()
+        noise = self.pairs
+        if data.equal_cov:
+            # Then a pair's variance follows from its weights, and a signal cannot inflate it.
+            ones = found.grams[..., :1] if is_factored(found.grams) else found.grams
+            noise = weighted_pairs(np.ones_like(ones), np.sqrt(found.weights), centred=False)
+        self.squares = noise.squared()
         self.skew, self.count = found.skew[:, None], found.count[:, None]
         self.gram = whole_forms(found.grams[:, :1])
         self.lengths = lengths(found.grams[:, 0])
         sizes = np.array(data.sizes)
-        own = (not data.equal_cov) * sizes * (sizes - 1) / 2
+        own = sizes * (sizes - 1) / 2
         self.trust = own / (own + BORROWED_PAIRS)
         self.expected = (1 - self.trust) * (1 - 1 / sizes) / (1 - 1 / data.n)
 

@@ -22,6 +22,15 @@ from widetest.nulls.schemes import Draws
 from widetest.nulls.statistic import FeatureScores, Statistic
 
 
+def _reuse_memory() -> None:
+    """Take one large block and give it back untouched, which costs nothing.
+
+    glibc then keeps freed arrays up to that size for reuse. Otherwise each temporary array is
+    paged in afresh, which takes a fifth of this test's time.
+    """
+    np.empty(31 << 20, dtype=np.uint8)
+
+
 @dataclass(frozen=True)
 class Adaptive(Method):
     """Five statistics on one set of resamples, combined by their smallest p-value.
@@ -61,6 +70,7 @@ class Adaptive(Method):
             check_choice(self, "symmetric", (None, True, False))
 
     def _design(self, data: Groups | Regression) -> tuple[Scorer, Callable[[Buckets], Stack]]:
+        _reuse_memory()
         if isinstance(data, Regression):
             response = ResponseScorer(max(data.m - 1, 1), data.model)
             return response, partial(ResponseStack, response)

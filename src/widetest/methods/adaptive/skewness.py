@@ -56,7 +56,9 @@ def is_skewed(rows: Rows) -> Mask:
     for values in rows:
         halves = skewness(values[np.arange(n_sets)[:, None], order], _halves(n))
         products += np.vecdot(halves[:, :SPLITS], halves[:, SPLITS:])
-    return products.mean(axis=1) > CONVINCING * products.std(axis=1) + 1e-6
+    # Very few samples allow few distinct splits, whose spread is then a rough guide.
+    bar = CONVINCING + max(10 - n, 0) / 2
+    return products.mean(axis=1) > bar * products.std(axis=1) + 1e-6
 
 
 def discounted(scores: Floats, rate: Floats) -> Floats:

@@ -1,9 +1,10 @@
 """Welch's test of each feature, for any contrast of group means (Johansen, 1980)."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, reduce
 from math import sqrt
+from typing import Any
 
 import numpy as np
 
@@ -17,8 +18,12 @@ from widetest.methods.adaptive.scores import (
 from widetest.methods.groups import Groups
 
 SEED_FEATURES = 64
-SCREEN_CELLS = 1 << 18
+SCREEN_CELLS = 1 << 19
 CROWDED = 0.04  # With a larger share of candidates, scoring the whole tile is quicker.
+
+
+def _total(terms: Iterable[Floats]) -> Floats:
+    return reduce(np.add, terms)
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,30 +55,32 @@ class WelchScorer(Scorer):
     ) -> tuple[list[Floats], list[Floats]]:
         """Each group's mean and that mean's variance, from the sums of all groups but the last."""
         sizes = self.data.sizes
-        sums = [*sums, -sum(sums[1:], sums[0])]
-        squares = [*squares, 1 - sum(squares[1:], squares[0])]
+        sums = [*sums, -_total(sums)]
+        squares = [*squares, 1 - _total(squares)]
         means = [total * (1 / n) for total, n in zip(sums, sizes, strict=True)]
         noises = [q - total * mean for q, total, mean in zip(squares, sums, means, strict=True)]
         dfs = [n - 1 for n in sizes]
         if self.data.equal_cov:
-            noises, dfs = [sum(noises[1:], noises[0])] * len(sizes), [self.data.df] * len(sizes)
+            noises, dfs = [_total(noises)] * len(sizes), [self.data.df] * len(sizes)
         return means, [
             np.maximum(noise - margin if margin else noise, LEAST_NOISE) * (1 / (n * df))
             for noise, n, df in zip(noises, sizes, dfs, strict=True)
         ]
 
-    def _wald(self, means: list[Floats], variances: list[Floats]) -> tuple[Floats, list[Floats]]:
+    def _wald(
+        self, means: list[Floats], variances: list[Floats]
+    ) -> tuple[Floats, Iterable[Floats]]:
         """The Wald statistic, and how much of it rests on each group's variance."""
         if self.data.k == 2:
             inverse = 1 / (variances[0] + variances[1])
-            return (means[0] - means[1]) ** 2 * inverse, [v * inverse for v in variances]
-        centres, spreads = np.array(means), np.array(variances)
+            return (means[0] - means[1]) ** 2 * inverse, (v * inverse for v in variances)
         if self.rank == self.data.k - 1:
-            precisions = 1 / spreads
-            shares = precisions / precisions.sum(axis=0)
-            centres -= (shares * centres).sum(axis=0)
-            return (centres * centres * precisions).sum(axis=0), list(1 - shares)
-        errors = np.sqrt(spreads)
+            precisions = [1 / variance for variance in variances]
+            inverse = 1 / _total(precisions)
+            centre = _total(map(np.multiply, precisions, means)) * inverse
+            wald = _total((m - centre) ** 2 * w for m, w in zip(means, precisions, strict=True))
+            return wald, (1 - precision * inverse for precision in precisions)
+        centres, errors = np.array(means), np.sqrt(variances)
         basis: list[Floats] = []
         for row in self.data.whitened.astype(errors.dtype):
             axis = (row * errors.T).T
@@ -86,7 +93,7 @@ class WelchScorer(Scorer):
 
     def shares(self, variances: Floats) -> Floats:
         """How much of the statistic rests on each group, given the variances of the means."""
-        return np.array(self._wald(list(variances), list(variances))[1])
+        return np.array(list(self._wald(list(variances), list(variances))[1]))
 
     def _two_group_score(self, sums: Floats, squares: Floats) -> Floats:
         """`_score` in the commonest case, in place. It overwrites its arguments."""
@@ -120,11 +127,10 @@ class WelchScorer(Scorer):
             return self._two_group_score(sums[0], squares[0])
         wald, shares = self._wald(*self._moments(sums, squares))
         rank = self.rank
-        if self.data.equal_cov:
-            df = np.float64(self.data.df)
-        else:
+        df: Any = self.data.df
+        if not self.data.equal_cov:
             terms = [h * h * (1 / (n - 1)) for h, n in zip(shares, self.data.sizes, strict=True)]
-            doubt = sum(terms[1:], terms[0])
+            doubt = _total(terms)
             df = (rank * (rank + 2) / 3) / doubt
             if rank > 1:
                 wald /= 1 + doubt * (2 * (rank - 1) / (rank * (rank + 2)))
@@ -145,14 +151,19 @@ class WelchScorer(Scorer):
         most = self.data.df * (1 if rank == 1 or self.data.equal_cov else 2 / 3)
         return 0.999 * most * np.expm1(np.minimum(chi_square / most, 60))
 
-    def _may_exceed(self, features: Floats, members: Floats, least: Floats) -> Mask:
+    def _may_exceed(self, features: np.ndarray, members: np.ndarray, least: Floats) -> Mask:
         """Which Wald statistics may reach `least`: in single precision, erring towards yes."""
         margin = 2e-7 * (self.data.n + 20)
         features = features.astype(np.float32)
         sums = [features @ member.T for member in members]
         if self.data.k > 2:
             squares = [(features * features) @ member.T for member in members]
-            return self._wald(*self._moments(sums, squares, margin))[0] >= least.astype(np.float32)
+            means, variances = self._moments(sums, squares, margin)
+            if self.rank < self.data.k - 1:
+                return self._wald(means, variances)[0] >= least.astype(np.float32)
+            # Distances from the pooled mean are at least those from the best common mean.
+            bound = _total(mean * mean / v for mean, v in zip(means, variances, strict=True))
+            return bound >= least.astype(np.float32)
         # With two groups, t² ≥ L is linear in the first group's squared sum and sum of squares.
         m, n = self.data.sizes
         pooled = (1 / m + 1 / n) / self.data.df
@@ -171,7 +182,7 @@ class WelchScorer(Scorer):
             if best is None:
                 best = self.table(features[:SEED_FEATURES], encoded).max(axis=0)
                 features = features[SEED_FEATURES:]
-            for span in tiles(len(features), n_draws * len(members), SCREEN_CELLS):
+            for span in tiles(len(features), n_draws * self.data.k, SCREEN_CELLS):
                 tile = features[span]
                 open_ = np.flatnonzero(self._may_exceed(tile, members, self._least_wald(best)))
                 if len(open_) > CROWDED * len(tile) * n_draws:

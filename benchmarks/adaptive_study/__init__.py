@@ -1,0 +1,1 @@
+"""Level and power of the adaptive test, beside the single methods."""
