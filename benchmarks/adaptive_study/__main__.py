@@ -6,11 +6,11 @@ import zlib
 import numpy as np
 
 import widetest as wt
-from benchmarks.adaptive_study.settings import LEVEL, POWER, Setting
+from benchmarks.adaptive_study.settings import LEVEL, POWER, P, Setting
 
 ALPHA = 0.05
 # Rivals are resampled, so that none gains power by rejecting too often. The leave-out methods
-# keep their formulas, which is how they are published.
+# keep their formulas, which is how they are published, and are too slow for the wider settings.
 RESAMPLED = (
     "chen-qin",
     "srivastava-du",
@@ -21,6 +21,7 @@ RESAMPLED = (
     "aspu",
     "hotelling",
     "schott",
+    "cauchy",
     "normal-reference",
 )
 BY_FORMULA = (wt.SpatialSign(), wt.Composite(max_subsets=200))
@@ -67,7 +68,7 @@ def power_row(setting: Setting, runs: int, slow_runs: int) -> list[str]:
     options = {"calibration": "resampling", "n_resamples": 199}
     names = FOR_REGRESSION if setting.test is wt.regression else RESAMPLED
     rivals = {name: rival_power(setting, name, runs, **options) for name in names}
-    if slow_runs:
+    if slow_runs and results[0].n_features <= P:
         rivals |= {method.name: rival_power(setting, method, slow_runs) for method in BY_FORMULA}
     best = [max(rates.items(), key=lambda item: item[1]) for rates in (components, rivals)]
     return [f"{power:.2f}", *(f"{rate:.2f} `{name}`" for name, rate in best)]
@@ -78,7 +79,7 @@ def main() -> None:
     parser.add_argument("tables", nargs="*", help=f"any of {', '.join(LEVEL | POWER)}")
     parser.add_argument("--null-runs", type=int, default=2000)
     parser.add_argument("--runs", type=int, default=500)
-    parser.add_argument("--slow-runs", type=int, default=500, help="for the leave-out methods")
+    parser.add_argument("--slow-runs", type=int, default=150, help="for the leave-out methods")
     options = parser.parse_args()
     if unknown := set(options.tables) - set(LEVEL | POWER):
         parser.error(f"no table is called {', '.join(unknown)}")

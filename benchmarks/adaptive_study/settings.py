@@ -3,15 +3,14 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache, partial
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 from scipy.signal import lfilter
 
 import widetest as wt
+from benchmarks.leukemia import DATA, MATRIX
 
-DATA = Path(__file__).resolve().parents[3] / "shared" / "data"
 P = 200
 PUBLIC_FEATURES = 1000
 
@@ -120,7 +119,7 @@ def paired(name, rows, n):
 @cache
 def public(name):
     if name == "Leukemia":
-        return wt.read_matrix(DATA / "Leukemia_hgu95av2.trim.gct").to_numpy()
+        return wt.read_matrix(MATRIX).to_numpy()
     if name == "corneal":
         return pd.read_csv(DATA / "corneal.csv.gz", index_col=0).to_numpy()
     return pd.read_csv(DATA / "golub.csv.gz", index_col=0).to_numpy().T[:27]
