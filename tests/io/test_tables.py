@@ -98,6 +98,13 @@ def test_a_table_without_a_header_loses_no_row(saved):
     assert numbered.shape == (2, 3)
 
 
+def test_an_empty_first_cell_marks_a_header_of_numbers(saved):
+    for names in (["a", "007", "8"], ["1", "2", "3"]):
+        text = ",400.5,NA\n" + "".join(f"{name},0.5,2\n" for name in names)
+        read = read_matrix(saved(text), samples_in="rows")
+        assert (list(read.index), list(read.columns)) == (names, ["400.5", "NA"])
+
+
 def test_notes_are_warnings_too(saved):
     with pytest.warns(InputWarning, match="samples were taken to be in columns") as caught:
         read = read_matrix(saved("gene,a,b\ng1,1,2\n"))

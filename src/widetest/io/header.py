@@ -193,7 +193,9 @@ def _numbers_are_names(grid: Grid, row: int, body: Body, reading: Reading) -> bo
     if any(fold(cell) in known and cell not in below for cell in cells):
         return True
     whole = all(map(is_whole, names))
-    if not cells[0] and below[0] and (0 in body.text_columns or whole):
+    firsts = [other[0] for other in (below, *body.rows)]
+    named_rows = any(map(is_text, firsts)) or not any("." in x or "," in x for x in firsts)
+    if not cells[0] and below[0] and (named_rows or whole):
         return True
     if row + 1 < len(grid) and grid.width(row) == grid.width(row + 1) - 1:
         return True
