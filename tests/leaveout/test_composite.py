@@ -187,6 +187,14 @@ def test_level_with_floored_features(rng):
     assert max(z) < 5
 
 
+def test_capped_correlations_restore_power_among_floored_features(rng):
+    floored = np.maximum(rng.normal(size=(30, 40)), 1.5) + rng.normal(size=(30, 1))
+    x = np.hstack([floored, rng.normal(size=(30, 40)) + 3 * (np.arange(30) < 15)[:, None]])
+    result = run(x[:15], x[15:], rng=0)
+    assert "capped" in result.notes[0]
+    assert result.pvalue < 1e-4
+
+
 def test_notes_say_when_the_formula_loses_its_power(rng):
     def notes(*groups):
         return " ".join(run(*groups).notes)

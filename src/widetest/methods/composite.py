@@ -37,6 +37,12 @@ LEAST_AUTO_SUBSETS = 1000
 STATISTIC = "Leaving out samples"
 
 WILD_RATIO = 15  # The mean of L's terms over their median, which is about 2 for normal data.
+# With fewer rows, terms are wild by chance, and the cap would bind on ordinary blocks.
+CAPPED_ROWS = 20
+CAPPED = (
+    "Some features are nearly copies in all but a few samples, as floored or sparse ones are, and "
+    "they swamped the published formula. Correlations within blocks were capped at 1 − 1/N."
+)
 WILD_BLOCKS = (
     "A few very large products dominate the variance, so this test has little power here and a "
     "large p-value means little. Outliers cause this, as do floored or sparse features that are "
@@ -105,17 +111,17 @@ class Composite(Method):
         totals, counts = self._subset_counts(data)
         x, layout = self._prepare(data, sum(counts))
         data.require_variance(spreads(data.columns))
-        rng = np.random.default_rng(data.seed)
-        if data.k == 1:
-            z, estimates = _one_sample(x, layout, counts, rng)
-        else:
-            z, estimates = _two_samples(x, data.sizes, layout, counts, rng)
+        z, wild = _formula(x, data, layout, counts, cap=1.0)
+        capped = wild and self.variance == "pooled" and data.n >= CAPPED_ROWS
+        if capped:
+            z, wild = _formula(x, data, layout, counts, _cap(data))
         details = {"subsets": sum(counts), "all_subsets": sum(totals)}
         if counts != totals:
             details["seed"] = data.seed
         length = np.median(layout.lengths)
         cautions = {
-            WILD_BLOCKS: any(terms.mean() > WILD_RATIO * np.median(terms) for terms in estimates),
+            CAPPED: capped,
+            WILD_BLOCKS: wild and z < 3,
             FEW_ROWS: data.k == 1 and length > 1 and data.n < 16 + length,
             FIRST_ALONE: data.k == 2 and self.variance == "first",
         }
@@ -127,9 +133,9 @@ class Composite(Method):
         check_rows(data.n, self.name)
         if data.k > 1:
             x -= x.mean(axis=0)
-        # Any metric is exact here. The cap keeps near-copies from drowning all other blocks.
+        # Any metric is exact here.
         sizes = None if data.k == 1 else (data.n,)
-        products = BlockProducts(x, sizes, layout, cap=1 - 1 / data.n)
+        products = BlockProducts(x, sizes, layout, _cap(data))
         values = products(all_subsets(data.n, 2), STATISTIC)[:, 0]
         # Studentising costs no exactness, and keeps the level when the spreads do differ.
         return data.kernel_statistic(DenseKernel(pair_matrix(values, data.n)), studentise=True)
@@ -178,23 +184,45 @@ class Composite(Method):
         return unit_columns(x if order is None else x[:, order]), layout
 
 
+def _cap(data: Groups) -> float:
+    """A bound on correlations that keeps near-copies from drowning all other blocks."""
+    return 1 - 1 / data.n
+
+
+def _formula(
+    x: Floats, data: Groups, layout: Layout, counts: list[int], cap: float
+) -> tuple[float, bool]:
+    """z, and whether a few wild terms dominate its variance."""
+    rng = np.random.default_rng(data.seed)
+    if data.k == 1:
+        z, estimates = _one_sample(x, layout, counts, rng, cap)
+    else:
+        z, estimates = _two_samples(x, data.sizes, layout, counts, rng, cap)
+    return z, any(terms.mean() > WILD_RATIO * np.median(terms) for terms in estimates)
+
+
 def _one_sample(
-    x: Floats, layout: Layout, counts: list[int], rng: np.random.Generator
+    x: Floats, layout: Layout, counts: list[int], rng: np.random.Generator, cap: float
 ) -> tuple[float, list[Floats]]:
     """z, and the terms whose mean is L."""
     n = len(x)
-    products = BlockProducts(x, (n,), layout)
+    products = BlockProducts(x, (n,), layout, cap)
     excess = products(all_subsets(n, 2), STATISTIC)[:, 0].mean()
     estimates = _trace_terms(products, within_group(n, counts[1], rng))
     return z_score(n * excess, 2 * estimates.mean()), [estimates]
 
 
 def _two_samples(
-    x: Floats, sizes: tuple[int, ...], layout: Layout, counts: list[int], rng: np.random.Generator
+    x: Floats,
+    sizes: tuple[int, ...],
+    layout: Layout,
+    counts: list[int],
+    rng: np.random.Generator,
+    cap: float,
 ) -> tuple[float, list[Floats]]:
     """z, and the terms of each estimate of L. Without a count for the second group, it has none."""
     n1, n2 = sizes
-    products = BlockProducts(x, sizes, layout)
+    products = BlockProducts(x, sizes, layout, cap)
     subsets = across_groups(n1, n2, counts[0], rng)
     straight, crossed = products(subsets, STATISTIC).T
     terms, first = (straight + crossed) / 2, within_group(n1, counts[1], rng)
