@@ -202,5 +202,6 @@ def test_notes_say_when_the_formula_loses_its_power(rng):
     x = rng.normal(size=(24, 40))
     floored = np.maximum(x, 1.5) + rng.normal(size=(24, 1))
     assert notes(x) == notes(x[:12], x[12:]) == ""
-    assert "little power" in notes(floored[:12], floored[12:])
+    assert "capped" in notes(floored[:12], floored[12:])
+    assert "little power" in notes(floored[:9], floored[9:18])
     assert "so few samples for blocks" in notes(x[:12])
