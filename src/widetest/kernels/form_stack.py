@@ -4,8 +4,10 @@ A Gram matrix is held as itself, (..., n, n), or as its rows, (..., n, p) with p
 """
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import cast
 
 import numpy as np
 
@@ -59,9 +61,26 @@ class Forms(ABC):
     def bilinear(self, vectors: Floats) -> Floats:
         """uᵀAv for each pair among a draw's k vectors: (draws, k, n) to (count, draws, k, k)."""
 
+    def both(self, other: "Forms", vectors: Floats) -> Sequence[Floats]:
+        """`quadratic` of these matrices, and of as many others."""
+        return self.quadratic(vectors), other.quadratic(vectors)
+
     def complement(self, forms: Floats, touching: Floats) -> Floats:
         """The forms of 1 − v, from those of v and from `row_sums` times v."""
         return forms - 2 * touching + self.row_sums.sum(axis=1, keepdims=True)
+
+
+def _times_products(packed: Floats, vectors: Floats) -> Floats:
+    """Packed lower triangles times each vector's products v_i v_j, in the triangles' precision."""
+    values = np.empty((len(packed), len(vectors)), dtype=packed.dtype)
+    width = max(TILE_CELLS // packed.shape[1], 64)
+    for start in range(0, len(vectors), width):
+        tile = np.ascontiguousarray(vectors[start : start + width].T, dtype=packed.dtype)
+        products = np.empty((packed.shape[1], tile.shape[1]), dtype=packed.dtype)
+        for i, row in enumerate(tile):
+            np.multiply(tile[: i + 1], row, out=products[i * (i + 1) // 2 :][: i + 1])
+        np.matmul(packed, products, out=values[:, start : start + width])
+    return values
 
 
 @dataclass(frozen=True, eq=False)
@@ -115,20 +134,20 @@ class DenseForms(Forms):
         return lower
 
     def quadratic(self, vectors: Floats) -> Floats:
-        count, n, _ = self._flat.shape
-        if count < PACKED_FROM:
+        if len(self._flat) < PACKED_FROM:
             return np.array([np.vecdot(vectors @ matrix, vectors) for matrix in self._flat])
-        packed, values = self._packed, np.empty((count, len(vectors)))
-        factors = 2.0 if self.steps is None else 2 * self.steps.reshape(-1, 1)
-        width = max(TILE_CELLS // packed.shape[1], 64)
-        for start in range(0, len(vectors), width):
-            tile = np.ascontiguousarray(vectors[start : start + width].T, dtype=packed.dtype)
-            products = np.empty((packed.shape[1], tile.shape[1]), dtype=packed.dtype)
-            for i in range(n):
-                np.multiply(tile[: i + 1], tile[i], out=products[i * (i + 1) // 2 :][: i + 1])
-            values[:, start : start + width] = packed @ products
-        values *= factors
-        return values
+        return self._unpacked(_times_products(self._packed, vectors))
+
+    def both(self, other: Forms, vectors: Floats) -> Sequence[Floats]:
+        if len(self._flat) < PACKED_FROM or not isinstance(other, DenseForms):
+            return super().both(other, vectors)
+        mine, others = np.split(
+            _times_products(np.vstack([self._packed, other._packed]), vectors), 2
+        )
+        return self._unpacked(mine), other._unpacked(others)
+
+    def _unpacked(self, halves: Floats) -> Floats:
+        return halves * (2.0 if self.steps is None else 2 * self.steps.reshape(-1, 1))
 
     def bilinear(self, vectors: Floats) -> Floats:
         flat = vectors.reshape(-1, vectors.shape[-1])
@@ -150,7 +169,7 @@ class FactoredForms(Forms):
         cells = len(self.kernels) * n * rank * (rank + 1) // 2
         advice = "With this many samples, normal-reference is accurate and quick."
         check_limit("max_cells", cells, f"This test needs {cells:,} values in memory", advice)
-        return FactoredForms([kernel.squared() for kernel in self.kernels], self.hollow)
+        return FactoredForms([cast(FactoredKernel, k.squared()) for k in self.kernels], self.hollow)
 
     @cached_property
     def row_sums(self) -> Floats:

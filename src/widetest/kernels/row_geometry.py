@@ -75,7 +75,7 @@ def factor_damping(values: Floats, n_rows: int, n_features: Floats) -> Floats:
 def _ridge_inverse(gram: Floats, ridge: Floats) -> Floats:
     """The inverse of G + λI; for rows X, of XᵀX + λI."""
     square = gram.mT @ gram if is_factored(gram) else gram
-    return np.linalg.inv(square + ridge[..., None] * np.eye(square.shape[-1]))
+    return np.asarray(np.linalg.inv(square + ridge[..., None] * np.eye(square.shape[-1])))
 
 
 def _own_noise(gram: Floats) -> Floats:

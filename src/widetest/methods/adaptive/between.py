@@ -22,22 +22,27 @@ SKEW_NOTE = (
 )
 
 
-def _within(forms: Forms, members: Floats) -> Iterator[Floats]:
-    """Each matrix's sum over the pairs within each group in turn."""
-    first = forms.quadratic(members[0])
-    yield first
+def _within(pairs: Forms, squares: Forms, members: Floats) -> Iterator[tuple[Floats, ...]]:
+    """For each group: the sums of the pairs and the squares within it, and of its rows' squares."""
+    for member in members[: 1 if len(members) == 2 else None]:
+        block, within = pairs.both(squares, member)
+        touching = squares.row_sums @ member.T
+        yield block, within, touching
     if len(members) == 2:
-        yield forms.complement(first, forms.row_sums @ members[0].T)
-    else:
-        yield from map(forms.quadratic, members[1:])
+        yield (
+            pairs.complement(block, pairs.row_sums @ member.T),
+            squares.complement(within, touching),
+            squares.row_sums.sum(axis=1, keepdims=True) - touching,
+        )
 
 
 class GroupStack(Stack):
     """Σ c_ij W_ij / √(Σ c_ij² W_ij²), where c_ij depends on the groups of rows i and j."""
 
+    scorer: WelchScorer
+
     def __init__(self, scorer: WelchScorer, buckets: Buckets) -> None:
         super().__init__(scorer)
-        self.welch = scorer
         self.data = data = scorer.data
         found = Geometry.joined([geometry(Rows.alike(b, True).reweighted()) for b in buckets])
         self.sums = scorer.standardised(found.sums.T, found.sum_sizes)
@@ -80,7 +85,11 @@ class GroupStack(Stack):
 
     def _spreads(self, members: Floats) -> Floats:
         """Each group's variance, averaged over the standardised features: (k, sets, draws)."""
-        blocks = _within(self.gram, members)
+        blocks = [self.gram.quadratic(members[0])]
+        if len(members) == 2:
+            blocks.append(self.gram.complement(blocks[0], self.gram.row_sums @ members[0].T))
+        else:
+            blocks.extend(map(self.gram.quadratic, members[1:]))
         least = 1e-3 * self.lengths.mean(axis=1, keepdims=True) + 1e-100
         return np.array(
             [
@@ -104,17 +113,13 @@ class GroupStack(Stack):
         logs = np.log(spreads)
         others = ((sizes * logs).sum(axis=0) - sizes * logs) / (data.n - sizes)
         excess = np.clip((logs - others) / 2, 0, 1)
-        shares = self.welch.shares(spreads / sizes)
+        shares = self.scorer.shares(spreads / sizes)
         tails = shares * (shares / (sizes - 1) + self.skew * np.sqrt(shares / sizes))
         return np.exp((excess * tails).sum(axis=0) * (np.maximum(self.count, 1) ** -0.5 - 1))
 
     def _moderated(self, g: int, within: Floats, touching: Floats) -> Floats:
         """Group g's sum of squared entries, drawn towards what its rows' totals predict."""
-        touching *= touching
-        touching *= self.expected[g]
-        touching += self.trust[g] * within
-        touching += LEAST_VARIANCE
-        return touching
+        return self.trust[g] * within + self.expected[g] * touching**2 + LEAST_VARIANCE
 
     def _equality(
         self, pairs: Forms, squares: Forms, weights: Floats, members: Floats
@@ -122,14 +127,13 @@ class GroupStack(Stack):
         """c is N/m_g − 1 within a group of total weight m_g, and −1 between groups."""
         excess, variance = np.zeros((2, len(weights), members.shape[1]))
         variance += squares.row_sums.sum(axis=1, keepdims=True) + LEAST_VARIANCE
-        blocks = zip(members, _within(pairs, members), _within(squares, members), strict=True)
-        for g, (member, block, within) in enumerate(blocks):
-            inside = self.data.n / (weights @ member.T)
+        for g, (block, within, touching) in enumerate(_within(pairs, squares, members)):
+            inside = self.data.n / (weights @ members[g].T)
             excess += block * inside
             variance -= within
             inside -= 1
             inside *= inside
-            inside *= self._moderated(g, within, squares.row_sums @ member.T)
+            inside *= self._moderated(g, within, touching)
             variance += inside
         return excess, variance
 
