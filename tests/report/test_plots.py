@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose
 import widetest as wt
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
-ODD_NAMES = [r"$\oops{$", "_hidden", "遺伝子", "a\x00\nb", "long " * 500]
+ODD_NAMES = [r"$\oops{$", "_hidden", "遺伝子", "a\x00\nb", "long " * 500 + "end"]
 
 
 @pytest.fixture
@@ -116,7 +116,7 @@ def test_samples_by_group_and_by_response(shifted, ax):
 def test_names_stay_text(rng, ax):
     x = pd.DataFrame(rng.normal(size=(20, 5)), columns=ODD_NAMES)
     words = drawn_words(wt.plot.features(wt.one_sample(x, n_resamples=99, rng=0), ax=ax))
-    assert {ODD_NAMES[0], "???", "a  b", "long long long long lon…"} <= set(words)
+    assert {ODD_NAMES[0], "???", "a  b", "long long lo…ng long end"} <= set(words)
     ax.clear()
     assert {*ODD_NAMES[:2]} <= set(drawn_words(wt.plot.samples(x, ODD_NAMES * 4, ax=ax)))
     ax.clear()

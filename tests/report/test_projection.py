@@ -48,13 +48,10 @@ def test_extreme_units(rng, unit):
     assert_allclose(project(x * unit).scores / unit, project(x).scores)
 
 
-def test_pairs_are_differences_and_zero_is_placed_among_them(rng):
+def test_pairs_are_differences(rng):
     before, change = rng.normal(size=(9, 30)), with_two_factors(rng, 9, 30) + 1
     view = project(np.r_[before + change, before], np.repeat(["a", "b"], 9), np.tile(range(9), 2))
     assert_matches_svd(view, change)
-    mean = change.mean(axis=0)
-    directions = np.linalg.lstsq(change - mean, view.scores)[0]
-    assert_allclose(view.origin, -mean @ directions)
 
 
 def test_an_outlier_is_found_within_its_own_group(rng):

@@ -36,17 +36,17 @@ def style_of(index: int) -> dict[str, Any]:
 
 
 def label(name: object, width: int = 24, lines: int = 1) -> str:
-    """A user's name, wrapped and cut to fit, in characters that can be drawn."""
-    rest = "".join(c if c.isprintable() else " " for c in str(name)[: width * lines + 1])
-    rest = _drawable(rest)
+    """A user's name, wrapped and cut to fit. Its end is kept, since names often differ there."""
+    rest = _drawable("".join(c if c.isprintable() else " " for c in str(name)))
     wrapped: list[str] = []
     while len(rest) > width and len(wrapped) < lines - 1:
         words = re.match(rf".{{{width // 2},{width - 1}}}[ _-]", rest)
         cut = words.end() if words else width
         wrapped.append(rest[:cut].rstrip())
         rest = rest[cut:]
-    if len(rest) > width or len(str(name)) > width * lines:
-        rest = rest[: width - 1] + "…"
+    if len(rest) > width:
+        half = (width - 1) // 2
+        rest = f"{rest[: width - 1 - half]}…{rest[-half:]}"
     return "\n".join([*wrapped, rest])
 
 
@@ -68,7 +68,9 @@ def name_rows(ax: "Axes", labels: Sequence[str], size: str = "small") -> None:
     ax.tick_params(axis="y", length=0)
 
 
-def legend(ax: "Axes", entries: Sequence[tuple[Any, str]], columns: int = 3) -> None:
+def legend(
+    ax: "Axes", entries: Sequence[tuple[Any, str]], columns: int = 3, scale: float = 1
+) -> None:
     """A key above the axes, where it hides nothing."""
     key = ax.legend(
         [handle for handle, _ in entries],
@@ -76,6 +78,7 @@ def legend(ax: "Axes", entries: Sequence[tuple[Any, str]], columns: int = 3) -> 
         loc="lower right",
         bbox_to_anchor=(1, 1),
         ncols=columns,
+        markerscale=scale,
         frameon=False,
         fontsize="small",
         borderaxespad=0,

@@ -13,6 +13,7 @@ from widetest.problems.result import Result, format_pvalue
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+TAIL = "#f0bf99"
 REACH = 2.5  # In widths of the null distribution: a value farther out is drawn at the edge.
 
 
@@ -39,6 +40,7 @@ def null_distribution(result: Result, *, ax: "Axes | None" = None) -> "Axes":
     heights, edges = _histogram(draws)
     area = ax.stairs(heights, edges, fill=True, color=PALE)
     ax.set(xlabel="statistic", ylabel="resamples")
+    ax.locator_params(axis="y", integer=True)
     return _with_observed(ax, result, (area, "resampled null"), null[0, 0], edges[0], edges[-1])
 
 
@@ -53,7 +55,7 @@ def _law(ax: "Axes", result: Result, density: Density) -> "Axes":
     points, heights, observed = density.points, density.heights, density.observed
     area = ax.fill_between(points, heights, color=PALE, linewidth=0)
     tail = np.abs(points) >= abs(observed) if density.two_sided else points >= observed
-    ax.fill_between(points, heights, where=tail.tolist(), color=ORANGE, alpha=0.5, linewidth=0)
+    ax.fill_between(points, heights, where=tail.tolist(), color=TAIL, linewidth=0)
     ax.plot(points, heights, color=BLUE, linewidth=1.2)
     scale = "" if observed == result.statistic else ", on the scale of its null law"
     ax.set(xlabel=f"statistic{scale}", ylabel="density", yticks=[], ylim=(0, None))

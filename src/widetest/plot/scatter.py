@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 
 NAMED_OUTLIERS = 5
 NAMED_GROUPS = 12
+DOT_AREA = 36
 CROWD = 1000
 
 
@@ -49,7 +50,7 @@ def draw_samples(view: Projection, ax: "Axes | None") -> "Axes":
     n = len(view.scores)
     first, second = view.scores.T
     dots: dict[str, Any] = {
-        "s": np.clip(300 / np.sqrt(n), 4, 36),
+        "s": np.clip(300 / np.sqrt(n), 4, DOT_AREA),
         "alpha": 0.85,
         "linewidths": 0,
         "rasterized": n > CROWD,
@@ -66,9 +67,6 @@ def draw_samples(view: Projection, ax: "Axes | None") -> "Axes":
         points = ax.scatter(first[rows], second[rows], **style_of(code), **dots)
         if len(view.levels) <= NAMED_GROUPS:
             entries.append((points, label(level, 20)))
-    if view.origin is not None:
-        cross = ax.scatter(view.origin[0], view.origin[1], s=120, color=INK, marker="+")
-        entries.append((cross, "no change"))
     if len(view.outliers):
         entries.append((_ring_outliers(ax, view, 4 * dots["s"]), "outlier"))
     ax.set_xlabel(f"PC 1 ({view.shares[0]:.1%} of variance)")
@@ -76,7 +74,8 @@ def draw_samples(view: Projection, ax: "Axes | None") -> "Axes":
     ax.margins(0.08)
     ax.locator_params(nbins=5)
     if entries:
-        legend(ax, entries, columns=max(2, 44 // (4 + max(len(name) for _, name in entries))))
+        columns = max(2, 44 // (4 + max(len(name) for _, name in entries)))
+        legend(ax, entries, columns, scale=np.sqrt(DOT_AREA / dots["s"]))
     return ax
 
 

@@ -37,8 +37,6 @@ class Projection:
     """The farthest first."""
     response: Floats | None
     response_name: str
-    origin: Floats | None
-    """For pairs, where a difference of zero lies."""
 
 
 def project(
@@ -65,10 +63,9 @@ def project(
 
     codes, levels = _classes(layout)
     members = [np.flatnonzero(codes == code) for code in range(max(len(levels), 1))]
-    total, squares, mean = 0.0, np.zeros(len(codes)), np.zeros(2)
+    total, squares = 0.0, np.zeros(len(codes))
     for block in _blocks(columns, finish):
         total += block.squares().sum()
-        mean += block.means[0] @ block.residuals.T @ vectors
         for rows in members:
             own = block.residuals[rows]
             own -= own.mean(axis=0)
@@ -76,7 +73,6 @@ def project(
     far = np.concatenate([rows[_outlying(squares[rows])] for rows in members])
 
     unit, outcome = 1.0 if standardize else found.unit, layout.outcome
-    origin = -mean / np.where(lengths > 0, lengths, np.inf) * unit
     return Projection(
         vectors * lengths * unit,
         lengths**2 / total,
@@ -86,7 +82,6 @@ def project(
         far[np.argsort(-squares[far])],
         None if outcome is None or levels else outcome.response,
         "" if outcome is None else outcome.name,
-        origin if layout.kind == "paired" else None,
     )
 
 
@@ -106,8 +101,7 @@ def _leave(block: Centred, buffer: Floats) -> None:
 
 def _standardise(block: Centred, buffer: Floats) -> None:
     spreads = np.sqrt(block.squares() / (len(buffer) - 1))
-    for values in (buffer, block.means):
-        values /= np.where(spreads > 0, spreads, np.inf)
+    buffer /= np.where(spreads > 0, spreads, np.inf)
 
 
 def _blocks(columns: Columns, finish: Finish) -> Iterator[Centred]:

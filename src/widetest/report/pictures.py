@@ -54,11 +54,9 @@ def samples_picture(run: Run) -> Picture:
         view = project(run.x, **design, standardize=scaled)
     except InputError as error:
         return Picture(title, str(error))
-    points = (
-        "Each point is a sample" if view.origin is None else "Each point is a pair's difference"
-    )
+    point = "a sample" if design["pairs"] is None else "a pair's difference"
     caption = (
-        f"{points}, on the first two principal components of all the "
+        f"Each point is {point}, on the first two principal components of all the "
         f"{'standardised ' * scaled}features"
         + ("." if run.design["covariates"] is None else ", not adjusted for the covariates.")
     )

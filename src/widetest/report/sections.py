@@ -1,6 +1,6 @@
 """The answer of each kind of run: its words, pictures and tables."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from widetest import plot
@@ -43,7 +43,10 @@ class Section:
 
 
 def section_of(run: Run) -> Section:
-    return {"test": _test, "sets": _sets, "check": _check}[run.kind](run)
+    section = {"test": _test, "sets": _sets, "check": _check}[run.kind](run)
+    if any(doubt in note for note in section.notes for doubt in DOUBTS):
+        return replace(section, headline=f"{section.headline}, but see the notes", tone="warning")
+    return section
 
 
 def _test(run: Run) -> Section:
@@ -69,8 +72,6 @@ def _test(run: Run) -> Section:
     headline, tone = (
         (f"Yes: {pvalue}", "found") if rejected else (f"No clear evidence: {pvalue}", "plain")
     )
-    if any(doubt in note for note in result.notes for doubt in DOUBTS):
-        headline, tone = f"{headline}, but see the notes", "warning"
     return Section(
         run.question,
         headline,
@@ -100,7 +101,10 @@ def _test_pictures(result: Result, up: str) -> list[Picture]:
             if kinds
             else "Low powers look for many small effects, and high powers for a few large ones."
         )
-        caption += " The test's own p-value allows for having tried them all."
+        caption += (
+            " The test's own p-value allows for having tried them all. A quiet component does not "
+            "rule out its kind of effect."
+        )
         pictures.append(picture("The kind of effect", caption, plot.components, result))
     if result.features is not None:
         caption = (
