@@ -30,7 +30,9 @@ def run_commands(block):
         line, *shown = entry.splitlines()
         program, *words = shlex.split(line, comments=True)
         if program == "python":
-            subprocess.run([sys.executable, *words], check=True)
+            subprocess.run(
+                shlex.quote(sys.executable) + line.removeprefix(program), shell=True, check=True
+            )
             continue
         assert program == "widetest"
         run = CliRunner().invoke(cli, words, catch_exceptions=False)

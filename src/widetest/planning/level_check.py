@@ -133,7 +133,7 @@ class _NullData:
         data, outcome = self.problem.data, self.problem.layout.outcome
         if outcome is not None and not isinstance(data, Groups):
             if data.model.fitted is not None:
-                response = 1.0 * (rng.random(data.n) < data.model.fitted)
+                response = (rng.random(data.n) < data.model.fitted).astype(np.float64)
             else:
                 values = outcome.response if outcome.logistic else data.model.residuals
                 response = rng.permutation(values)
