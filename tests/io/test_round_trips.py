@@ -5,6 +5,7 @@ import csv
 import gzip
 import io
 import lzma
+from itertools import zip_longest
 
 import numpy as np
 import openpyxl
@@ -147,7 +148,7 @@ def test_gmt_and_gmx(saved, sets):
     rows = [[name, "", *members] for name, members in sets.items()]
     gmt = "".join("\t".join(row) + "\t\t\n\n" for row in rows)
     assert read_sets(saved(gmt, "sets.gmt")) == sets
-    columns = pd.DataFrame(rows).T.fillna("").to_numpy()
+    columns = zip_longest(*rows, fillvalue="")
     assert read_sets(saved("\n".join(map("\t".join, columns)), "sets.gmx")) == sets
 
 

@@ -20,7 +20,7 @@ def table():
 def test_formulas_stay_text_and_numbers_stay_numbers(table, tmp_path, suffix, separator):
     path = tmp_path / f"out{suffix}"
     write_table(table, path)
-    back = pd.read_csv(path, sep=separator, index_col=0, float_precision="round_trip")
+    back = pd.read_csv(path, sep=separator, index_col=0, converters={"pvalue": float})
     assert list(back.index) == ["'=cmd()", "-3", "'@x", "<script>"]
     assert list(back.columns) == ["pvalue", "'+z"]
     np.testing.assert_array_equal(back, table)

@@ -56,5 +56,13 @@ def test_forms_that_depend_on_units_or_symmetry(rng):
     assert wt.one_sample(rng.normal(size=(200, 300)), method="empirical-likelihood").notes == ()
 
 
+def test_forms_that_fail_under_a_factor_or_unlike_sizes(rng):
+    x, y = rng.normal(size=(2, 20, 200)) + rng.normal(size=(2, 20, 1))
+    assert noted(wt.two_sample(x, y, method="generalized-component"), "dominant eigenvalue")
+    options = {"method": "cai-liu-xia", "calibration": "resampling", "n_resamples": 9}
+    assert noted(wt.two_sample(x[:8], y, **options), "differ in size")
+    assert not noted(wt.two_sample(x, y, **options), "differ in size")
+
+
 def test_too_few_arrangements():
     assert noted(wt.one_sample(np.eye(4) + 1), "only 8 arrangements")

@@ -33,6 +33,9 @@ _TO_PLAIN = {".": str.maketrans("", "", ", '"), ",": str.maketrans(",", ".", ". 
 _DECORATED = re.compile(r"[(<>≤≥~$€£]=? ?-?[\d.,]+\)?|-?[\d.,]+ ?[%*$€£-]")
 # The fast parser of pandas stops after 17 digits, and counts leading zeros among them.
 _LOST_DIGITS = {mark: re.compile(rf"[{mark}]00000000\d{{8}}0*[1-9]") for mark in ".,"}
+# From pandas 3.1 every parser is exact, and asking for one is deprecated.
+_ALWAYS_EXACT = tuple(map(int, pd.__version__.split(".")[:2])) >= (3, 1)
+_EXACT = {} if _ALWAYS_EXACT else {"float_precision": "round_trip"}
 
 
 def is_missing(cell: str) -> bool:
@@ -144,8 +147,8 @@ def parse_plain(text: str, separator: str, decimal: str, count: int, exact: bool
             skipinitialspace=True,
             keep_default_na=False,
             na_values=_MISSING_SPELLINGS,
-            float_precision="round_trip" if exact else None,
             low_memory=False,
+            **(_EXACT if exact else {}),
         )
     except ValueError:
         return None

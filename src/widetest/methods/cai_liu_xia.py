@@ -16,6 +16,11 @@ from widetest.methods.groups import Groups
 from widetest.nulls.laws import Gumbel
 from widetest.nulls.statistic import Statistic
 
+UNLIKE_SIZES = (
+    "The groups differ in size. If the smaller is also the more variable, shuffled labels do not "
+    "reproduce the tails of the largest t, and this test rejects too often. adaptive allows for it."
+)
+
 
 @dataclass(frozen=True)
 class CaiLiuXia(Method):
@@ -78,11 +83,12 @@ class CaiLiuXia(Method):
 
     def resampled(self, data: Groups) -> Statistic:
         if not data.equal_cov:
-            return Statistic(
-                lambda labels: np.max(
-                    [block.max(axis=0) for block in coordinates.resampled_welch(data, labels)], 0
-                )
-            )
+
+            def largest(labels: np.ndarray) -> Floats:
+                blocks = coordinates.resampled_welch(data, labels)
+                return np.max([block.max(axis=0) for block in blocks], axis=0)
+
+            return Statistic(largest, notes=(UNLIKE_SIZES,) * (len(set(data.sizes)) > 1))
         decorrelated = None
         if self.precision is not None:
             rows = data.columns.dense()

@@ -50,6 +50,7 @@ class GeneralizedComponent(Method):
         "Statistical Association",
         unequal_cov=True,
         min_size=2,
+        weak_dependence=True,
     )
 
     def __post_init__(self) -> None:
