@@ -186,8 +186,7 @@ LEVEL = {
     "skewed": [
         *(one("χ²₄", chi, n, p) for n, p in [(40, 200), (10, 100), (20, 1000), (40, 3)]),
         *(one("log-normal", lognormal, *size) for size in [(40, 200), (15, 500), (100, 30)]),
-        one("log-normal", lognormal, 40, 5),
-        one("log-normal", lognormal, 40, 1),
+        *(one("log-normal", lognormal, *size) for size in [(40, 5), (40, 1), (20, 3), (12, 5)]),
         one("log-normal, AR(0.8)", partial(lognormal, rho=0.8), 40),
         one("log-normal, mixed signs and units", mixed, 40),
         one("a tenth log-normal", tenth_skewed, 40),

@@ -74,7 +74,7 @@ def kernels(x, centred):
         w = weights_of((standardised(x, w, centred) ** 2).sum(axis=1), p)
     u = standardised(x, w, centred)
     skews = (w**1.5 @ u**3 - 3 * w**0.5 @ u) / n
-    skew = centred * np.sqrt(max(np.mean(skews**2) - 6 / (n + 6), 0))
+    skew = np.sqrt(max(np.mean(skews**2) - 6 / (n + 6), 0)) if centred else max(6 / p - 0.75, 0)
     z = u / np.sqrt(np.maximum(1 - (w / (n - centred * w))[:, None] * u**2, 0.1))
     squares = (z**2).sum(axis=1)
     unit = z / np.sqrt(squares + 0.01 * usual(squares))[:, None]

@@ -134,12 +134,14 @@ def geometry(rows: Rows) -> Geometry:
             scaled = rows.left_out(values)
             sums[:] += scaled.sum(axis=2)
             count[:] += values.any(axis=1).sum(axis=1)
-            # Shuffles leave skewness unchanged, but sign flips do not.
             skews[:] += squared_skews(values, rows.weights) if rows.centred else 0
             yield scaled
 
     dense = gram_of(counted())
     skew = np.sqrt(np.maximum(skews - count * 6 / (n + 6), 0) / np.maximum(count, 1))
+    if not rows.centred:
+        # Sign flips change skewness, so it is not measured but feared, where few features hide it.
+        skew = np.maximum(6 / np.maximum(count, 1) - 0.75, 0)
     # Cutting a factor does not untie a row's length from it, so all three use this dimension.
     dimensions = dimension(dense)
     damper = _damper(dense, n - rows.centred, count)
