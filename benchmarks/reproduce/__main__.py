@@ -19,9 +19,9 @@ COUNTS = ["rejections", "runs", "refused"]
 def run_cells(cells, runs, workers, folder):
     """One simulation, with its own output file, for the cells that share their data."""
     rows = []
-    for _, group in cells.groupby(studies.DATA_KEY, sort=False):
+    for _, group in cells.groupby(cells.apply(studies.data_name, axis=1), sort=False):
         scenario = studies.scenario_of(next(group.itertuples()))
-        methods = {label: studies.method_of(label, scenario) for label in group["method"]}
+        methods = {cell.method: studies.method_of(cell, scenario) for cell in group.itertuples()}
         stem = hashlib.sha256(repr((scenario.name, list(methods))).encode()).hexdigest()[:16]
         out = folder / f"{stem}.csv"
         table = wt.simulate(scenario, methods, n_runs=runs, workers=workers, rng=SEED, out=out)

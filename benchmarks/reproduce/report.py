@@ -35,7 +35,7 @@ def markdown(header, rows):
 
 
 def _share(agrees):
-    return f"{agrees.sum()} of {len(agrees)}" if len(agrees) else "–"
+    return f"{agrees.sum()} of {len(agrees)} ({agrees.mean():.0%})" if len(agrees) else "–"
 
 
 def summary(cells):
@@ -51,23 +51,31 @@ def summary(cells):
     run = cells.dropna(subset="runs")
     loose = run[run["loose"] & (run["note"] == "")]
     close = (loose["found"] - loose["rate"]).abs().round(9) <= LOOSE
+    own = [cell.method.startswith(cell.paper) for cell in cells.itertuples()]
+    totals = [
+        row("All", cells),
+        row("All but `srivastava-du` (cause E)", cells[cells["method"] != "srivastava-du"]),
+        row("Only each paper's own test", cells[own]),
+    ]
     return (
-        markdown(header, [*rows, row("All", cells)])
+        markdown(header, rows + totals)
         + f"\n\nEmpirical likelihood power rows with no note that lie within {LOOSE:.2f} of the "
         f"paper: {_share(close)}. Runs that a method refused: {run['refused'].sum():.0f}."
     )
 
 
 def disagreements(cells):
-    rows = [
-        [
-            *(f"{cell.paper} {cell.table}", f"{cell.n}, {cell.p}", cell.scenario, cell.signal),
-            *(cell.method, f"{cell.rate:.3f}", f"{cell.found:.3f}", cause_of(cell)),
-        ]
-        for cell in cells[cells["runs"].notna() & ~cells["agrees"]].itertuples()
-    ]
-    header = ["Table", "n, p", "Scenario", "Signal", "Method", "Paper", "Here", "Cause"]
-    return markdown(header, rows)
+    """One row for each table, scenario, method and cause, listing its cells."""
+    wrong = cells[cells["runs"].notna() & ~cells["agrees"]]
+    groups = {}
+    for cell in wrong.itertuples():
+        key = (f"{cell.paper} {cell.table}", cell.scenario, cell.method, cause_of(cell))
+        size = f"{cell.n}×{cell.p} " if cell.paper in ("spatial-sign", "composite") else ""
+        groups.setdefault(key, []).append(
+            f"{size}{cell.signal}: {cell.found:.3f} ({cell.rate:.3f})"
+        )
+    rows = [[*key, "; ".join(listed)] for key, listed in groups.items()]
+    return markdown(["Table", "Scenario", "Method", "Cause", "n×p, signal: here (paper)"], rows)
 
 
 def short_averages(cells):
@@ -97,6 +105,18 @@ def plug_in_traces(cells):
         }
         rows += [[label, source, *map("{:.2f}".format, rates)] for source, rates in sources.items()]
     return markdown(["Direction", "Source", *(f"δ = {delta}" for delta in plug_in.DELTAS)], rows)
+
+
+def composite_variances(results, cells):
+    first = cells.query("table == '5' and n == '15+15' and method == 'composite K=2'")
+    pooled = results[results["table"] == studies.POOLED]
+    sources = {
+        "The paper": first["rate"],
+        '`variance="first"`': first["found"].dropna(),
+        '`variance="pooled"`': pooled["rejections"] / pooled["runs"],
+    }
+    rows = [[source, *map("{:.3f}".format, rates)] for source, rates in sources.items()]
+    return markdown(["15 + 15 samples", *first["signal"]], rows)
 
 
 def regression(results):
@@ -131,6 +151,7 @@ def sections(results):
         "disagreements": disagreements(cells),
         "short-averages": short_averages(cells),
         "plug-in": plug_in_traces(cells),
+        "composite-variances": composite_variances(results, cells),
         "regression": regression(results),
         "formulas": formulas(results),
     }

@@ -12,7 +12,6 @@ import widetest as wt
 from widetest.planning.scenario import population_of
 
 HERE = Path(__file__).parent
-DATA_KEY = ["paper", "n", "p", "scenario", "signal"]
 KEY = ["paper", "table", "n", "p", "scenario", "signal", "method"]
 
 # The composite paper states no count. Its rates of size move in steps of 0.1%, except in
@@ -45,7 +44,8 @@ COMPOSITE_SIGNALS = {
     "(vi)": "constant:share=0.5,at=even",
     "(vii)": "constant:share=0.05",
 }
-REGRESSION_SNR = 10
+POOLED = "5, pooled"  # Table 5 again, with the default variance in place of the paper's.
+REGRESSION_SIGNALS = ("null", "dense, SNR=10", "sparse, SNR=10", "dense, SNR=40")
 
 
 def read(path):
@@ -53,16 +53,20 @@ def read(path):
 
 
 def all_cells():
-    """The published cells, then the regression paper's, which has figures and no rates."""
+    """The published cells, then those with no rate: the regression paper gives only figures."""
     regression = [
         ("bayes", "figures", n, "1000", f"{design}, {errors}", signal, method)
         for design in ("identity", "toeplitz", "equal")
         for errors in ("chi2:4", "t:8")
         for n in ("50", "100")
-        for signal in ("null", f"dense, SNR={REGRESSION_SNR}", f"sparse, SNR={REGRESSION_SNR}")
+        for signal in REGRESSION_SIGNALS
         for method in ("bayes", "global", "eigenprism")
     ]
-    unrated = pd.DataFrame(regression, columns=KEY).assign(note="")
+    pooled = [
+        ("composite", POOLED, "15+15", "224", "IV", signal, "composite K=2")
+        for signal in ("null", "(ii)", "(vi)")
+    ]
+    unrated = pd.DataFrame(pooled + regression, columns=KEY).assign(note="")
     return pd.concat([read(HERE / "published.csv"), unrated], ignore_index=True)
 
 
@@ -78,12 +82,21 @@ def in_subset(cell):
         return cell.n in ("30", "50", "15+15")
     if cell.paper == "empirical-likelihood":
         return cell.method.endswith("defaults") or cell.signal in ("delta=0", "delta=4.5")
+    if cell.signal == "dense, SNR=40":
+        return cell.scenario.startswith("equal")
     return not (cell.paper == "bayes" and cell.n == "50" and cell.signal.startswith("sparse"))
+
+
+def data_name(cell):
+    """Cells of one name share their data, as the empirical likelihood paper's three tables do."""
+    if cell.paper == "empirical-likelihood":
+        return f"{cell.paper} {cell.scenario} {cell.signal}"
+    return f"{cell.paper} {cell.table} {cell.n} {cell.p} {cell.scenario} {cell.signal}"
 
 
 def scenario_of(cell):
     sizes = tuple(int(size) for size in cell.n.split("+"))
-    name = f"{cell.paper} {cell.table} {cell.n} {cell.p} {cell.scenario} {cell.signal}"
+    name = data_name(cell)
     base, changes = cell.scenario, {}
     pattern, _, strength = cell.signal.partition("=")
     sparse = pattern.startswith("sparse")
@@ -92,14 +105,12 @@ def scenario_of(cell):
         changes = {"signal": "uniform:2,3" + ",share=0.05,at=random" * sparse}
     elif cell.paper == "spatial-sign":
         changes = {"signal": f"constant:share={0.05 if sparse else 0.5},at=last"}
-    elif cell.paper == "empirical-likelihood":
-        name = f"{cell.paper} {cell.scenario} {cell.signal}"  # Its three tables share the data.
     elif cell.paper == "bayes":
         base, errors = cell.scenario.split(", ")
         changes = {"signal": "uniform:-1,1" + ",share=0.05,at=random" * sparse}
         changes["distribution"] = errors
-    else:
-        base = "two-sample" if cell.table == "5" else base
+    elif cell.paper == "composite":
+        base = "two-sample" if len(sizes) == 2 else base
         changes = {"signal": COMPOSITE_SIGNALS.get(cell.signal, "null")}
         if cell.table == "2":
             changes["distribution"] = "t:5"
@@ -132,12 +143,14 @@ def random_direction(x, *, rng):
     return wt.one_sample(x, method=wt.EmpiricalLikelihood(direction=direction))
 
 
-def method_of(label, scenario):
+def method_of(cell, scenario):
+    label = cell.method
     if label == "normal test with the true variance":
         trace_square = round(population_of(scenario).cov.trace_square, 3)
         return partial(true_variance_test, trace_square=trace_square)
     if label.startswith("composite"):
-        return wt.Composite(block_size=int(label[-1]), variance="first")
+        variance = "pooled" if cell.table == POOLED else "first"
+        return wt.Composite(block_size=int(label[-1]), variance=variance)
     name, _, variant = label.partition(", ")
     if not variant or variant == "defaults":
         return name
