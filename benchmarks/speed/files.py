@@ -1,5 +1,6 @@
 """Reading files, and starting the command."""
 
+import compileall
 import subprocess
 import sys
 import tempfile
@@ -62,6 +63,7 @@ def start_up():
         "÷ importing NumPy, pandas, `scipy.special`",
         "Target",
     )
+    compileall.compile_dir(Path(wt.__file__).parent, quiet=1)  # As installing a wheel does.
     imports = run("-c", "import numpy, pandas, scipy.special")
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "small.csv")

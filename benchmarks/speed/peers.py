@@ -1,5 +1,7 @@
 """Other Python packages on the same two-sample problem."""
 
+import warnings
+
 import numpy as np
 from scipy import stats
 
@@ -29,6 +31,7 @@ def peers():
     except ImportError:
         print("\nhyppo is not installed, and is left out.")
     else:
+        warnings.filterwarnings("ignore", "The number of replications is low")
         calls["hyppo `Energy`"] = lambda: Energy().test(x, y, reps=RESAMPLES, auto=False)
     heading("Peers: 50 + 50 × 20,000, 999 resamples", "Test", "ms", "÷ `x @ x.T`")
     for name, call in calls.items():

@@ -2,6 +2,7 @@
 
 import shutil
 import subprocess
+import sys
 import tempfile
 from functools import partial
 from pathlib import Path
@@ -33,6 +34,8 @@ def _limma_seconds(x, groups, sets):
         places = (1 + np.flatnonzero(x.columns.isin(own)) for own in sets.values())
         (folder / "sets.txt").write_text("".join(" ".join(map(str, p)) + "\n" for p in places))
         run = subprocess.run(["Rscript", "-e", LIMMA], cwd=folder, capture_output=True, text=True)
+    if run.returncode:
+        print("R lacks limma or statmod, so limma is left out.", file=sys.stderr)
     names = ("limma `fry`", "limma `mroast`, 1,999 rotations")
     return dict(zip(names, map(float, run.stdout.split()), strict=False))
 
@@ -57,10 +60,6 @@ def sets():
     heading("Many sets, `adaptive`", "Work", "Seconds", "Extra MB")
     many = {f"{name} {copy}": own for copy in range(50) for name, own in chosen.items()}
     row("50,000 sets, 199 resamples", "", peak_megabytes(partial(run, many, n_resamples=199)))
-    some = dict(list(many.items())[:5000])
     for workers in (1, 2):
-        row(
-            f"5,000 sets, 1,999 resamples, `workers={workers}`",
-            seconds(partial(run, some, workers=workers)),
-            "",
-        )
+        call = partial(run, leukemia.load()[2], n_resamples=9999, workers=workers)
+        row(f"All sets of five or more, 9,999 resamples, `workers={workers}`", seconds(call), "")

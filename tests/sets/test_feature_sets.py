@@ -36,6 +36,18 @@ def test_each_set_equals_its_single_test(rng, name, design, calibration):
     assert (table["pvalue"] <= table[["fdr", "fwer"]].min(axis=1) + 1e-12).all()
 
 
+@pytest.mark.parametrize("standardize", [False, True])
+def test_global_over_sets_of_any_size_equals_single_tests(frame, rng, standardize):
+    y, covariates = rng.normal(size=20), frame[["Gene0", "Gene1"]]
+    sets = {size: frame.columns[:size] for size in (2, 3, 17, 18, 20, 60)}
+    options = {"covariates": covariates, "method": wt.Global(standardize)}
+    with pytest.warns(wt.InputWarning):
+        table = wt.feature_sets(frame, sets, response=y, min_size=1, **options)
+    assert "explain every feature" in table.attrs["skipped"].pop(2)
+    for size, pvalue in table["pvalue"].items():
+        assert pvalue == pytest.approx(wt.regression(y, frame[sets[size]], **options).pvalue)
+
+
 def test_pairs_equal_the_differences(frame):
     subjects = np.r_[np.arange(10), np.arange(10)[::-1]]
     paired = wt.feature_sets(frame, BLOCKS, groups=GROUPS, pairs=subjects)

@@ -1,5 +1,6 @@
 """The command's entry point. Subcommands import NumPy and pandas only when they run."""
 
+import gc
 import sys
 from importlib import import_module
 
@@ -46,4 +47,9 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
-    cli(prog_name="widetest")
+    # Importing pandas makes many objects and no garbage; collecting it is a tenth of a short run.
+    gc.set_threshold(100_000)
+    try:
+        cli(prog_name="widetest")
+    finally:
+        gc.freeze()

@@ -97,6 +97,10 @@ class Method:
         """The statistic and null law of the method's formula."""
         raise NotImplementedError
 
+    def test_sets(self, data: Any) -> Callable[[Ints], Evidence] | None:
+        """A faster way to `test(data.take(index))` for many sets, built once in each worker."""
+        return None
+
     def resampled(self, data: Any) -> Statistic:
         """A statistic of the draws of `data.scheme`."""
         raise NotImplementedError

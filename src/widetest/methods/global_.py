@@ -1,13 +1,18 @@
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
-from widetest.arrays import Floats
+from widetest.arrays import Floats, Ints
 from widetest.capacity import check_square
+from widetest.kernels.gram import finished_rows
 from widetest.methods.base import Evidence, Method, Profile, check_choice
 from widetest.methods.regression import Regression, Spectrum
 from widetest.nulls.laws import ChiSquareMixture, QuadraticRatio
 from widetest.nulls.statistic import Statistic
+
+ADJUSTED_CELLS = 1 << 24
+SMALL_SIDE = 1000
 
 
 @dataclass(frozen=True)
@@ -51,6 +56,28 @@ class Global(Method):
             return _logistic(data, spectrum, data.model.fitted)
         percent = 100 * spectrum.values / spectrum.values.sum()
         return Evidence(data.ratio(spectrum, percent), QuadraticRatio(percent, spectrum.zeros))
+
+    def test_sets(self, data: Regression) -> Callable[[Ints], Evidence] | None:
+        """The features are adjusted once for all sets, and no set needs its eigenvectors."""
+        if data.model.fitted is not None or data.n * data.p > ADJUSTED_CELLS:
+            return None
+        variances = _variance_before_adjusting if self.standardize else None
+        features = finished_rows(data.columns, data.n, data.finish(variances)).T.copy()
+        explained = np.concatenate([~block.any(axis=0) for _, block in data.adjusted_blocks()])
+        residuals = data.model.residuals / np.linalg.norm(data.model.residuals)
+        scores = (features @ residuals) ** 2
+
+        def test(index: Ints) -> Evidence:
+            if explained[index].all() or min(len(index), data.n) > SMALL_SIDE:
+                return self.test(data.take(index))
+            rows = features[index]
+            values = np.linalg.eigvalsh(rows @ rows.T if len(index) < data.n else rows.T @ rows)
+            values = np.maximum(values[-data.m :], 0)
+            percent = 100 / values.sum()
+            law = QuadraticRatio(percent * values, data.m - len(values))
+            return Evidence(percent * scores[index].sum(), law)
+
+        return test
 
     def resampled(self, data: Regression) -> Statistic:
         spectrum = self._spectrum(data)

@@ -9,6 +9,7 @@ from scipy.special import digamma, polygamma
 from widetest.arrays import Floats
 from widetest.capacity import check_limit
 from widetest.errors import InputError, counted, listing
+from widetest.kernels.pairs import remove_row_effects
 from widetest.planning.checks import feature_labels, matching_order, numbers
 from widetest.planning.covariance import LowRank, Scaled
 from widetest.planning.moments import Known, Moments
@@ -127,8 +128,4 @@ class Estimated:
 
 def unbiased_trace_square(gram: Floats) -> float:
     n = len(gram)
-    gram = gram - np.diag(np.diag(gram))
-    sums = gram.sum(axis=1)
-    centred = gram - (sums + sums[:, None]) / (n - 2) + sums.sum() / ((n - 1) * (n - 2))
-    np.fill_diagonal(centred, 0)
-    return float(np.sum(centred**2)) / (n * (n - 3))
+    return float(np.sum(remove_row_effects(gram) ** 2)) / (n * (n - 3))

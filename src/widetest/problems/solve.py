@@ -61,9 +61,8 @@ def _group_sizes(problem: Problem) -> dict[str, int]:
     return dict(zip(layout.levels, map(len, layout.parts), strict=True))
 
 
-def formula(problem: Problem) -> tuple[Evidence, float, float]:
-    """The method's evidence, the statistic to report, and the log of its p-value."""
-    evidence = problem.method.test(problem.data)
+def weigh(problem: Problem, evidence: Evidence) -> tuple[float, float]:
+    """The statistic to report, and the log of its p-value."""
     statistic = float(evidence.statistic)
     log_pvalue = float(evidence.law.log_pvalue(statistic)) if abs(statistic) < 1e150 else statistic
     if not (isfinite(log_pvalue) and abs(statistic) < 1e150):
@@ -72,7 +71,7 @@ def formula(problem: Problem) -> tuple[Evidence, float, float]:
             f"comparable scales, or use {RESAMPLE}."
         )
     reported = statistic if evidence.reported is None else float(evidence.reported)
-    return evidence, reported, min(log_pvalue, 0.0)
+    return reported, min(log_pvalue, 0.0)
 
 
 def _from_log(log_pvalue: float) -> dict[str, float]:
@@ -80,7 +79,8 @@ def _from_log(log_pvalue: float) -> dict[str, float]:
 
 
 def _by_formula(problem: Problem) -> dict[str, Any]:
-    evidence, statistic, log_pvalue = formula(problem)
+    evidence = problem.method.test(problem.data)
+    statistic, log_pvalue = weigh(problem, evidence)
     return {
         "statistic": statistic,
         **_from_log(log_pvalue),

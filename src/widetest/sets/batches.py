@@ -1,6 +1,6 @@
 """Test a batch of sets: together where the method allows, otherwise one by one."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -12,7 +12,7 @@ from widetest.arrays import Floats, Ints
 from widetest.errors import InputError
 from widetest.kernels.gram import finished_rows
 from widetest.kernels.scatter import WideScatter
-from widetest.methods.base import SetStatistic
+from widetest.methods.base import Evidence, SetStatistic
 from widetest.methods.groups import Groups
 from widetest.nulls.ranks import combined_counts, rank_counts, tail_scores
 from widetest.nulls.resampling import Tally
@@ -20,10 +20,10 @@ from widetest.nulls.splitting import deep_tail, near_floor
 from widetest.nulls.statistic import SetValues, rankable
 from widetest.problems.cautions import covariance_cautions
 from widetest.problems.prepare import Problem, locating_faults
-from widetest.problems.solve import formula
+from widetest.problems.solve import weigh
 from widetest.sets.adjustment import Exceedances, exceedances
 
-BATCH_SETS = 64
+BATCH_SETS = 112
 BATCH_CELLS = 1 << 21
 STACKED_SAMPLES = 256
 
@@ -77,13 +77,22 @@ class Runner:
                     return self._stacked(data, sets), None
             return [self._by_formula(columns) for columns in sets], None
 
+    @cached_property
+    def _shortcut(self) -> Callable[[Ints], Evidence] | None:
+        # Groups of unlike size are checked for unlike spreads, which needs each set's own data.
+        if len({len(rows) for rows in self.problem.layout.parts}) > 1:
+            return None
+        return self.problem.method.test_sets(self.problem.data)
+
     def _by_formula(self, columns: Ints) -> Outcome:
-        problem = self.problem.take(columns)
+        shortcut = self._shortcut
+        problem = self.problem if shortcut else self.problem.take(columns)
         try:
-            evidence, statistic, log_pvalue = formula(problem)
+            evidence = shortcut(columns) if shortcut else problem.method.test(problem.data)
+            statistic, log_pvalue = weigh(problem, evidence)
         except InputError as error:
             return str(error)
-        found = covariance_cautions(problem, evidence.scatter)
+        found = {} if shortcut else covariance_cautions(problem, evidence.scatter)
         notes = (*evidence.notes, *(note for note, holds in found.items() if holds))
         return Answer(statistic, log_pvalue, notes)
 

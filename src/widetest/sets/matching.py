@@ -30,7 +30,7 @@ def match_sets(sets: Any, features: Features, min_size: int, max_size: int | Non
     matched = Matched()
     places = _places(wanted, features, matched.notes)
     for name, own in members.items():
-        found = sorted({place for member in own for place in places.get(member, ())})
+        found = sorted(set(chain.from_iterable(filter(None, map(places.get, own)))))
         if not found:
             matched.skipped[name] = "no member is among the features tested"
         elif len(found) < min_size:
