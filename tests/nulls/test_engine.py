@@ -8,7 +8,7 @@ from scipy import stats
 
 import widetest as wt
 from widetest.nulls import resampling
-from widetest.nulls.ranks import combined_counts, rank_counts
+from widetest.nulls.ranks import combined_counts, rank_counts, rivals
 from widetest.nulls.schemes import Draws, Shuffles, SignFlips
 from widetest.nulls.splitting import split
 from widetest.nulls.statistic import Statistic
@@ -45,6 +45,9 @@ def test_ranks_and_their_combination_against_loops(rng):
     assert np.array_equal(counts, (exact[:, None, :] >= exact[:, :, None]).sum(axis=2))
     rows = [sorted(row) for row in counts.T]
     assert combined_counts(counts).tolist() == [sum(b <= a for b in rows) for a in rows]
+    leading = rivals(counts)
+    assert len(leading) < 60
+    assert np.array_equal(combined_counts(counts, among=leading), combined_counts(counts)[leading])
 
 
 def test_a_value_that_is_not_finite_is_never_ranked():

@@ -41,16 +41,23 @@ def rank_counts(values: Floats, scales: Floats) -> tuple[Ints, Floats]:
     return np.array(list(map(_spread_back, orders, tied))), ordered
 
 
-def combined_counts(counts: Ints, break_ties: bool = True) -> Ints:
+def rivals(counts: Ints) -> Ints:
+    """The draws whose smallest count is at most the observed one's. No other can come before it."""
+    least = counts.min(axis=0)
+    return np.flatnonzero(least <= least[0])
+
+
+def combined_counts(counts: Ints, break_ties: bool = True, among: Ints | None = None) -> Ints:
     """For each draw, how many have a smallest component count at most as small as its own.
 
-    Ties go to the next smallest, as far as 62 bits reach.
+    Ties go to the next smallest, as far as 62 bits reach. `among` may be the `rivals`.
     """
     n_components, total = counts.shape
+    counts = counts if among is None else counts[:, among]
     if n_components == 1:
         return counts[0]
     columns, bits = list(counts), total.bit_length()
-    keys = np.zeros(total, dtype=np.int64)
+    keys = np.zeros(counts.shape[1], dtype=np.int64)
     for _ in range(min(n_components, 62 // bits) if break_ties else 1):
         smallest = columns.pop()
         for c, other in enumerate(columns):

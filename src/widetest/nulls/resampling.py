@@ -7,7 +7,7 @@ from itertools import chain
 import numpy as np
 
 from widetest.arrays import Floats, Ints
-from widetest.nulls.ranks import combined_counts, rank_counts, tail_scores
+from widetest.nulls.ranks import combined_counts, rank_counts, rivals, tail_scores
 from widetest.nulls.schemes import Draws
 from widetest.nulls.statistic import Statistic, tie_floor
 from widetest.progress import progress
@@ -67,7 +67,7 @@ def tally(statistic: Statistic, draws: Draws, break_ties: bool = True) -> Tally:
         count, ordered = int(counts[0]), np.sort(sample)
     else:
         ranks, ordered = rank_counts(sample, scales)
-        count = count or int(combined_counts(ranks, break_ties)[0])
+        count = count or int(combined_counts(ranks, break_ties, rivals(ranks))[0])
     strengths = tail_scores(observed[:, None], ordered, scales)[:, 0]
     feature_counts = features.counts() if features else None
     return Tally(draws.total, count, observed, counts, strengths, sample, feature_counts)

@@ -14,7 +14,7 @@ from widetest.kernels.gram import finished_rows
 from widetest.kernels.scatter import WideScatter
 from widetest.methods.base import Evidence, SetStatistic
 from widetest.methods.groups import Groups
-from widetest.nulls.ranks import combined_counts, rank_counts, tail_scores
+from widetest.nulls.ranks import combined_counts, rank_counts, rivals, tail_scores
 from widetest.nulls.resampling import Tally
 from widetest.nulls.splitting import deep_tail, near_floor
 from widetest.nulls.statistic import SetValues, rankable
@@ -23,7 +23,7 @@ from widetest.problems.prepare import Problem, locating_faults
 from widetest.problems.solve import weigh
 from widetest.sets.adjustment import Exceedances, exceedances
 
-BATCH_SETS = 112
+BATCH_SETS = 64
 BATCH_CELLS = 1 << 21
 STACKED_SAMPLES = 256
 
@@ -160,13 +160,15 @@ class Runner:
     def _ranked(
         self, columns: Ints, values: Floats, scales: Floats, components: tuple[str, ...]
     ) -> tuple[Answer, Floats]:
-        """One set's answer, and the rank that each draw would have had as the observed one."""
+        """One set's answer, and the rank that each rival draw would have had as the observed one."""
         problem, total = self.problem, values.shape[1]
         counts, ordered = rank_counts(rankable(values), scales)
-        combined = combined_counts(counts, problem.method.profile.breaks_ties)
-        scores = tail_scores(values, ordered, scales)
+        leading = rivals(counts)
+        combined = combined_counts(counts, problem.method.profile.breaks_ties, leading)
+        scores = tail_scores(values[:, leading], ordered, scales)
         strengths = np.maximum(scores.max(axis=0), 0)
-        ranks = combined - strengths / (2 + strengths)
+        ranks = np.full(total, np.inf)
+        ranks[leading] = combined - strengths / (2 + strengths)
         tally = Tally(total, int(combined[0]), values[:, 0], counts[:, 0], scores[:, 0], values)
         strongest = tally.by_strength[0]
         answer = Answer(
