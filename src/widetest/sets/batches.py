@@ -160,7 +160,7 @@ class Runner:
     def _ranked(
         self, columns: Ints, values: Floats, scales: Floats, components: tuple[str, ...]
     ) -> tuple[Answer, Floats]:
-        """One set's answer, and the rank that each rival draw would have had as the observed one."""
+        """One set's answer, and the rank that each rival draw would have as the observed one."""
         problem, total = self.problem, values.shape[1]
         counts, ordered = rank_counts(rankable(values), scales)
         leading = rivals(counts)
