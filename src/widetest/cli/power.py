@@ -72,7 +72,7 @@ _SOURCES = {"formula": "by formula", "published": "by the published formula"}
 @worker_options
 @format_option
 def command(form: str, **given: Any) -> None:
-    """Find the power of a study, or the least sample size that reaches a power."""
+    """Find the power of a study, or the sample size it needs."""
     from widetest.cli.study import print_notes
     from widetest.methods.registry import make_method
     from widetest.planning.planner import Planner
