@@ -1,12 +1,11 @@
 """Ties, degenerate data and invariances."""
 
-import tracemalloc
-
 import numpy as np
 import pytest
 from adaptive.slow_adaptive import groups_of
 from hypothesis import given
 from hypothesis import strategies as st
+from memory import peak_bytes
 from scipy import sparse
 
 import widetest as wt
@@ -124,15 +123,6 @@ def test_a_draw_has_one_value_in_any_batch_and_mirrors_tie(rng, sizes):
     if sizes != (6, 14):
         mirrors = -draws if len(sizes) == 1 else 1 - draws
         assert statistic(mirrors) == pytest.approx(values, abs=1e-11)
-
-
-def peak_bytes(call):
-    tracemalloc.start()
-    try:
-        call()
-        return tracemalloc.get_traced_memory()[1]
-    finally:
-        tracemalloc.stop()
 
 
 @pytest.mark.parametrize("design", DESIGNS)

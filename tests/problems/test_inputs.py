@@ -3,7 +3,6 @@
 import dataclasses
 import json
 import pickle
-import tracemalloc
 
 import anndata
 import dask.array as da
@@ -12,6 +11,7 @@ import pandas as pd
 import polars as pl
 import pytest
 from designs import CALIBRATED, PROFILES, matrix, run
+from memory import peak_bytes
 from scipy import sparse
 
 import widetest as wt
@@ -189,15 +189,6 @@ SEPARATED = np.column_stack([X, Y >= 5])
 def test_bad_input_names_its_cause(call, message):
     with pytest.raises(wt.InputError, match=message):
         call()
-
-
-def peak_bytes(call):
-    tracemalloc.start()
-    try:
-        call()
-        return tracemalloc.get_traced_memory()[1]
-    finally:
-        tracemalloc.stop()
 
 
 GRAM_FITS = [(name, p.designs[-1]) for name, p in PROFILES.items() if p.gram_only]

@@ -209,12 +209,9 @@ def _row_effects(grams: Floats, weights: Floats) -> Floats:
 
 
 def _factored_pairs(rows: Floats, weights: Floats, effects: Floats | None) -> FactoredKernel:
-    signs = np.ones(rows.shape[1])
-    if effects is not None:
-        size = np.sqrt(np.abs(effects).mean()) or 1.0
-        rows = np.column_stack([rows, effects / size + size, effects / size - size])
-        signs = np.append(signs, [-0.5, 0.5])
-    kernel = FactoredKernel(rows * weights[:, None], signs)
+    plain = FactoredKernel(rows) if effects is None else FactoredKernel(rows).less_effects(effects)
+    signs = plain.weights
+    kernel = FactoredKernel(plain.factor * weights[:, None], signs)
     real = kernel.norm > 1e-6 * np.linalg.norm(kernel.diagonal)
     return FactoredKernel(kernel.factor, signs / kernel.norm if real else 0 * signs)
 

@@ -119,7 +119,10 @@ class FactoredKernel(Kernel):
         return FactoredKernel(factor, weights)
 
     def without_row_effects(self) -> Kernel:
-        effects = _row_effects(self.times(np.ones(len(self.diagonal))))
+        return self.less_effects(_row_effects(self.times(np.ones(len(self.diagonal)))))
+
+    def less_effects(self, effects: Floats) -> "FactoredKernel":
+        """K_ij − e_i − e_j."""
         size = np.sqrt(np.abs(effects).mean()) or 1.0
         # e_i + e_j is half of (e_i/s + s)(e_j/s + s) − (e_i/s − s)(e_j/s − s).
         factor = np.column_stack([self.factor, effects / size + size, effects / size - size])

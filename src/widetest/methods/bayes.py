@@ -46,9 +46,13 @@ class Bayes(Method):
         check_number(self, "kappa", least=0)
         check_choice(self, "errors", ("any", "normal"))
 
+    def _kappa(self, data: Regression) -> float:
+        """κ in the units that the data were brought to."""
+        return self.kappa / data.columns.unit / data.columns.unit
+
     def _eigenvalues(self, data: Regression) -> tuple[Floats, float]:
         """Those of H, less a constant that would otherwise swamp their differences."""
-        spectrum, kappa = data.spectrum, self.kappa / data.columns.unit / data.columns.unit
+        spectrum, kappa = data.spectrum, self._kappa(data)
         if self.kappa == 0:
             if not spectrum.full_rank:
                 raise InputError(
@@ -69,7 +73,7 @@ class Bayes(Method):
             law = _law_for_any_errors(data, h)
         details = {}
         if self.kappa:
-            kappa = self.kappa / data.columns.unit / data.columns.unit
+            kappa = self._kappa(data)
             unexplained = max((1 - constant) - t, 1e-16 * (1 - constant))
             twice_log = -np.log1p(data.spectrum.values / kappa).sum() - data.m * log(unexplained)
             details = {

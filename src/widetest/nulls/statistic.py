@@ -1,7 +1,7 @@
 """What a method hands to the resampling engine."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -36,7 +36,6 @@ class Statistic:
     components: tuple[str, ...] = ()
     only: Callable[[int], Evaluate] | None = None
     features: FeatureScores | None = None
-    details: dict[str, Any] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
 
     def __call__(self, draws: np.ndarray) -> Floats:

@@ -3,7 +3,7 @@
 import inspect
 import math
 from collections.abc import Callable, Mapping, Sequence
-from numbers import Integral, Real
+from numbers import Real
 from typing import Any, TypeVar
 
 import numpy as np
@@ -12,14 +12,9 @@ import pandas as pd
 from widetest.arrays import Floats
 from widetest.capacity import check_limit
 from widetest.errors import InputError, listing
+from widetest.problems.settings import check_count
 
 Built = TypeVar("Built")
-
-
-def whole(value: Any, name: str, least: int = 1) -> int:
-    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
-        raise InputError(f"{name} must be a whole number, {least} or more, not {value!r}.")
-    return int(value)
 
 
 def number(
@@ -48,7 +43,7 @@ def choice(value: Any, name: str, allowed: Sequence[str]) -> str:
 def group_sizes(n: Any) -> tuple[int, ...]:
     sizes = n.tolist() if isinstance(n, np.ndarray) else n
     sizes = sizes if isinstance(sizes, list | tuple) and sizes else [sizes]
-    return tuple(whole(size, "n (the samples in a group)", 2) for size in sizes)
+    return tuple(check_count(size, "n (the samples in a group)", 2) for size in sizes)
 
 
 def numbers(values: Any, name: str, dimensions: Sequence[int]) -> Floats:

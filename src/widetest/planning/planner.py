@@ -10,7 +10,7 @@ from widetest.errors import InputError
 from widetest.methods.registry import resolve_method
 from widetest.parallel import check_workers, run_batches
 from widetest.planning.checkpoint import Tally
-from widetest.planning.checks import choice, whole
+from widetest.planning.checks import choice
 from widetest.planning.distributions import Distribution
 from widetest.planning.formulas import Formula, Sizes, formula_for
 from widetest.planning.pilot import Estimated
@@ -18,7 +18,7 @@ from widetest.planning.question import Question
 from widetest.planning.regression_formulas import exact_power, published_power
 from widetest.planning.runner import DESIGNS, Job, TestOptions, batches_of, check_design, run_batch
 from widetest.planning.scenario import RegressionPopulation, Scenario
-from widetest.problems.settings import seed_of
+from widetest.problems.settings import check_count, seed_of
 from widetest.progress import progress
 
 APPROACHES = ("auto", "formula", "published", "simulation")
@@ -60,7 +60,7 @@ class Planner:
     ) -> None:
         self.method = question.by_position(resolve_method(method))
         self.question, self.groups, self.options = question, groups, options
-        self.n_runs, self.workers, self.seed = whole(n_runs, "n_runs"), workers, seed_of(rng)
+        self.n_runs, self.workers, self.seed = check_count(n_runs, "n_runs"), workers, seed_of(rng)
         check_workers(workers)
         self._check_design()
         self.approach = choice(approach, "approach", APPROACHES)

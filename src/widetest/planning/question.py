@@ -11,13 +11,14 @@ from widetest.capacity import check_limit
 from widetest.errors import InputError
 from widetest.methods.data import Features
 from widetest.methods.partition import arrange
-from widetest.planning.checks import feature_labels, matching_order, number, numbers, whole
+from widetest.planning.checks import feature_labels, matching_order, number, numbers
 from widetest.planning.distributions import as_distribution
 from widetest.planning.moments import Known
 from widetest.planning.pilot import Estimated, Pilot
 from widetest.planning.scenario import Scenario
 from widetest.planning.signals import as_pattern
 from widetest.planning.structures import as_covariance
+from widetest.problems.settings import check_count
 
 
 class Question:
@@ -144,7 +145,7 @@ def _feature_count(p: Any, mean: Any, of_features: Any, variances: Any) -> int:
             f"mean must be a vector, not an array of shape {shape}. For two groups, give the "
             "difference of their means."
         )
-    counts = {} if p is None else {"p": whole(p, "p")}
+    counts = {} if p is None else {"p": check_count(p, "p")}
     for name, values in (("mean", mean), ("cov or design", of_features), ("variances", variances)):
         if shape := _shape(values, name):
             counts[name] = shape[-1]
@@ -153,6 +154,6 @@ def _feature_count(p: Any, mean: Any, of_features: Any, variances: Any) -> int:
     if len(set(counts.values())) > 1:
         found = ", ".join(f"{count:,} from {name}" for name, count in counts.items())
         raise InputError(f"The number of features must be the same everywhere, but is {found}.")
-    count = whole(counts.popitem()[1], "The number of features")
+    count = check_count(counts.popitem()[1], "The number of features")
     check_limit("max_cells", count, f"There are {count:,} features")
     return count

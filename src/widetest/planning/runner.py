@@ -12,9 +12,9 @@ from widetest import problems
 from widetest.errors import InputError
 from widetest.methods.registry import resolve_method
 from widetest.planning.checkpoint import Tally, changed_fields
-from widetest.planning.checks import choice, number, whole
+from widetest.planning.checks import choice, number
 from widetest.planning.scenario import Scenario
-from widetest.problems.settings import settings_of
+from widetest.problems.settings import check_count, settings_of
 
 DESIGNS = {
     "one": "one sample (n=30, or groups=1)",
@@ -40,7 +40,7 @@ def checked_options(alpha: Any, n_resamples: Any, calibration: Any, equal_cov: A
     alpha = number(alpha, "alpha", 0, 1)
     if n_resamples is None:
         n_resamples = max(1000, ceil(round(20 / alpha, 6))) - 1
-    if (whole(n_resamples, "n_resamples") + 1) * alpha < 1:
+    if (check_count(n_resamples, "n_resamples") + 1) * alpha < 1:
         raise InputError(
             f"With {n_resamples} resamples no p-value reaches alpha = {alpha:g}. "
             f"Use at least {ceil(1 / alpha) - 1}."

@@ -10,10 +10,11 @@ import numpy as np
 from widetest.arrays import Floats
 from widetest.capacity import check_limit
 from widetest.errors import InputError
-from widetest.planning.checks import choice, group_sizes, number, numbers, whole
+from widetest.planning.checks import choice, group_sizes, number, numbers
 from widetest.planning.distributions import Distribution, as_distribution
 from widetest.planning.signals import MEASURES, as_pattern, effective_size, null_variance
 from widetest.planning.structures import as_covariance
+from widetest.problems.settings import check_count
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -74,9 +75,9 @@ class Population:
     """Groups of rows, the last of them shifted."""
 
     def __init__(self, scenario: Scenario) -> None:
-        self.sizes, self.p = group_sizes(scenario.n), whole(scenario.p, "p")
+        self.sizes, self.p = group_sizes(scenario.n), check_count(scenario.p, "p")
         check_limit("max_cells", self.p, f"There are {self.p:,} features")
-        self.constants = np.random.default_rng(whole(scenario.seed, "seed", 0))
+        self.constants = np.random.default_rng(check_count(scenario.seed, "seed", 0))
         self.cov = as_covariance(scenario.cov, scenario.variances, self.p, self.constants)
         self.law = as_distribution(scenario.distribution)
         self.pattern = as_pattern(scenario.signal, self.p)
@@ -143,7 +144,7 @@ class RegressionPopulation(Population):
         self.covariates: Floats | None = None
         if not np.isscalar(scenario.covariates):
             self.covariates = self._rows(scenario.covariates, "covariates", (1, 2))
-        elif count := whole(scenario.covariates, "covariates", 0):
+        elif count := check_count(scenario.covariates, "covariates", 0):
             self.covariates = self.constants.standard_normal((self.n, count))
         self.design: Floats | None = None
         if not isinstance(scenario.design, str):

@@ -5,9 +5,10 @@ from math import sqrt
 from typing import Any
 
 from widetest.errors import InputError
-from widetest.planning.checks import number, whole
+from widetest.planning.checks import number
 from widetest.planning.planner import Planner, standard_score
 from widetest.planning.scenario import without_signal
+from widetest.problems.settings import check_count
 
 _MOST_BY_FORMULA = 10**12
 _MOST_BY_SIMULATION = 1000
@@ -20,7 +21,7 @@ def least_sample_size(planner: Planner, target: Any, max_n: Any) -> int:
     target = number(target, "power", alpha, 1)
     simulated = planner.approach == "simulation"
     most = _MOST_BY_SIMULATION if simulated else _MOST_BY_FORMULA
-    most = most if max_n is None else whole(max_n, "max_n", planner.least_size)
+    most = most if max_n is None else check_count(max_n, "max_n", planner.least_size)
     if question.is_regression and not isinstance(question.fields["design"], str):
         raise InputError(
             "A design matrix fixes n, so ask for its power instead. To choose n, name the "

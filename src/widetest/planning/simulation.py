@@ -15,7 +15,6 @@ from widetest.parallel import check_workers, run_batches
 from widetest.planning import checkpoint
 from widetest.planning.catalog import as_scenarios
 from widetest.planning.checkpoint import Tallies, Tally
-from widetest.planning.checks import whole
 from widetest.planning.runner import (
     Job,
     batches_of,
@@ -25,7 +24,7 @@ from widetest.planning.runner import (
     run_batch,
 )
 from widetest.planning.scenario import population_of
-from widetest.problems.settings import seed_of
+from widetest.problems.settings import check_count, seed_of
 from widetest.progress import progress
 
 _SAVE_SECONDS = 2.0
@@ -54,7 +53,7 @@ def simulate(
     """
     scenarios, labelled = as_scenarios(scenario), labelled_methods(methods)
     options = checked_options(alpha, n_resamples, calibration, equal_cov)
-    n_runs = whole(n_runs, "n_runs")
+    n_runs = check_count(n_runs, "n_runs")
     check_workers(workers)
     name, count = Counter(item.name for item in scenarios).most_common(1)[0]
     if count > 1:

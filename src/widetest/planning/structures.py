@@ -8,7 +8,7 @@ import numpy as np
 from widetest.arrays import Floats
 from widetest.capacity import check_limit
 from widetest.errors import InputError
-from widetest.planning.checks import build, choice, number, numbers, whole
+from widetest.planning.checks import build, choice, number, numbers
 from widetest.planning.covariance import (
     Autoregressive,
     Blocks,
@@ -18,6 +18,7 @@ from widetest.planning.covariance import (
     MovingAverage,
     Scaled,
 )
+from widetest.problems.settings import check_count
 
 Generator = np.random.Generator
 
@@ -35,7 +36,7 @@ def _autoregressive(p: int, rng: Generator, rho: float, root: str = "recursive")
 
 
 def _blocks(p: int, rng: Generator, rho: float, size: int) -> Covariance:
-    size = min(whole(size, "size"), p)
+    size = min(check_count(size, "size"), p)
     return Blocks(p, number(rho, "rho", -1 / max(size - 1, 1), 1, closed=True), size)
 
 
@@ -44,7 +45,7 @@ def _equal(p: int, rng: Generator, rho: float) -> Covariance:
 
 
 def _moving_average(p: int, rng: Generator, order: int) -> Covariance:
-    check_limit("max_cells", whole(order, "order"), f"The average spans {order:,} features")
+    check_limit("max_cells", check_count(order, "order"), f"The average spans {order:,} features")
     return MovingAverage(p, rng.uniform(2, 3, order + 1))
 
 

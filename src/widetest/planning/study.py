@@ -4,11 +4,12 @@ import warnings
 from typing import Any
 
 from widetest.errors import InputWarning
-from widetest.planning.checks import group_sizes, whole
+from widetest.planning.checks import group_sizes
 from widetest.planning.planner import Planner, Power
 from widetest.planning.question import Question
 from widetest.planning.runner import checked_options
 from widetest.planning.search import least_sample_size, level_caution
+from widetest.problems.settings import check_count
 
 
 def power(
@@ -76,7 +77,7 @@ def sample_size(
     """
     options = checked_options(alpha, n_resamples, calibration, None)
     question = Question(mean, cov, p, variances, distribution, design, covariates, intercept)
-    groups = max(question.pilot_groups, 1) if groups is None else whole(groups, "groups")
+    groups = max(question.pilot_groups, 1) if groups is None else check_count(groups, "groups")
     planner = Planner(method, question, groups, options, approach, n_runs, workers, rng)
     n = least_sample_size(planner, power, max_n)
     if caution := level_caution(planner, n):

@@ -93,7 +93,8 @@ def _by_formula(problem: Problem) -> dict[str, Any]:
 def _resampled(problem: Problem) -> dict[str, Any]:
     method, draws = problem.method, problem.draws
     statistic = method.resampled(problem.data)
-    notes, details = [*statistic.notes, *cautions(problem)], dict(statistic.details)
+    notes = [*statistic.notes, *cautions(problem)]
+    details: dict[str, Any] = {}
     alpha, deep = method.decision_level, None
     if alpha is None:
         counts = tally(statistic, draws, method.profile.breaks_ties)
@@ -101,7 +102,7 @@ def _resampled(problem: Problem) -> dict[str, Any]:
         notes += _floor_notes(counts, draws.exact, deep, problem.settings.precise)
     else:
         counts, used = decide(statistic, draws, alpha)
-        details |= {"alpha": alpha, "reject": counts.count <= alpha * counts.total * (1 + 1e-12)}
+        details = {"alpha": alpha, "reject": counts.count <= alpha * counts.total * (1 + 1e-12)}
         notes.append(
             f"Resampling stopped after {used:,} draws, when the decision at level {alpha:g} was "
             "certain. The p-value is on the right side of that level, but is otherwise too large "
