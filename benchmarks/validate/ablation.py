@@ -117,5 +117,5 @@ def without_each_component(name, draw, runs):
         whole = problem.method.resampled(problem.data)
         weights = np.array(whole.weights) * np.vstack([np.ones(6), 1 - np.eye(5, 6)])
         each = (resample(replace(whole, weights=tuple(own)), problem.draws) for own in weights)
-        found.append([own[0].pvalues[0] for own in each])
+        found.append([own.pvalues[0] for own in each])
     return dict(zip(("adaptive", *COMPONENTS), np.transpose(found), strict=True))

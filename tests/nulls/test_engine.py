@@ -15,7 +15,7 @@ from widetest.nulls.statistic import Statistic
 
 
 def tally(statistic, draws):
-    return resampling.resample(statistic, draws)[0]
+    return resampling.resample(statistic, draws)
 
 
 def all_draws(scheme, n_resamples):

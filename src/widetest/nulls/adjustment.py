@@ -6,7 +6,7 @@ the draw's rank up to the set's observed one, and only a few intervals per draw 
 another. Keeping just those makes memory independent of the number of sets.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -24,13 +24,16 @@ class Exceedances:
     total: int
 
 
-def exceedances(ranks: Floats) -> Exceedances:
-    """From ranks (sets×draws, the observed draw first; small is strong)."""
-    ranks = ranks[np.argsort(-ranks[:, 0])]
-    kept = ranks < ranks[:, :1] + TIE
-    kept[1:] &= ranks[1:] < np.minimum.accumulate(ranks[:-1], axis=0)
-    sets, draws = np.divmod(np.flatnonzero(kept), ranks.shape[1])
-    return Exceedances(draws, ranks[sets, draws] - TIE, ranks[sets, 0] + TIE, ranks.shape[1])
+def exceedances(ranks: Iterable[Floats]) -> Exceedances:
+    """From each set's ranks over the draws (the observed draw first; small is strong)."""
+    weakest_first = sorted(ranks, key=lambda own: -own[0])
+    lowest, parts = np.full(len(weakest_first[0]), np.inf), []
+    for own in weakest_first:
+        draws = np.flatnonzero((own < lowest) & (own < own[0] + TIE))
+        lowest[draws] = own[draws]
+        parts.append((draws, own[draws] - TIE, np.full(len(draws), own[0] + TIE)))
+    draw, low, high = map(np.concatenate, zip(*parts, strict=True))
+    return Exceedances(draw, low, high, len(lowest))
 
 
 def _pruned(parts: Sequence[Exceedances]) -> Exceedances:

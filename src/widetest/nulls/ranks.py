@@ -19,17 +19,17 @@ class NullSample:
     @classmethod
     def ranking(cls, values: Floats, scales: Floats) -> tuple["NullSample", Ints]:
         """The sample, and for each draw how many are at least as large."""
-        total = values.shape[-1]
-        places = np.argsort(values).reshape(-1, total)
-        places += total * np.arange(len(places))[:, None]
-        ordered = values.take(places).reshape(values.shape)
-        ranked = np.empty(values.shape, dtype=np.int32)
-        ranked[:] = np.arange(total, 0, -1)
-        tied = ordered[..., :-1] >= tie_floor(ordered[..., 1:], scales[:, None])
-        ranked[..., 1:][tied] = total
-        counts = np.empty_like(ranked)
-        counts.put(places, np.minimum.accumulate(ranked, axis=-1))
-        return cls(ordered, scales), counts
+        total, places = values.shape[-1], _ascending(values)
+        ordered = values.take(places)
+        counts = np.empty(values.size, dtype=np.int32)
+        counts[places] = np.arange(total, 0, -1, dtype=np.int32)
+        # A value that ties with the one below it shares the count of the first in their run.
+        tied = np.zeros(values.shape, dtype=bool)
+        tied[..., 1:] = ordered[..., :-1] >= tie_floor(ordered, scales[:, None])[..., 1:]
+        later = np.flatnonzero(tied)
+        firsts = np.maximum.accumulate((later - 1) * ~tied.take(later - 1))
+        counts[places.take(later)] = counts[places.take(firsts)]
+        return cls(ordered, scales), counts.reshape(values.shape)
 
     @property
     def total(self) -> int:
@@ -54,3 +54,20 @@ class NullSample:
         width = np.maximum(end - start, np.maximum(1e-3 * self.scales[components], 1e-300))
         slope = max(np.log10((near + 1) / (far + 1)), 0.1) / width
         return (values - start) * slope + np.log10(self.total / (near + 1))
+
+
+def _ascending(values: Floats) -> Ints:
+    """The flat places that sort each row, as `argsort` would find them in twice the time.
+
+    Each value's last bits, which are far below the tolerance of a tie, make room for its place.
+    """
+    total = values.shape[-1]
+    mask = (1 << (total - 1).bit_length()) - 1
+    keys = values.astype(np.float64, order="C").view(np.int64)
+    keys ^= (keys >> 63) & np.iinfo(np.int64).max  # Whole numbers, in the order of the values.
+    keys &= ~mask
+    keys |= np.arange(total)
+    keys.sort()
+    keys &= mask
+    keys += np.arange(0, values.size, total).reshape(*values.shape[:-1], 1)
+    return keys

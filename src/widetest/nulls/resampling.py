@@ -3,13 +3,14 @@
 A single test is a batch of one. Each component's values become p-values by rank, and a draw's
 smallest, weighted, is ranked again (Tippett, 1931; Westfall and Young, 1993).
 
-A few samples have few arrangements. A component that comes first among them goes on by rotation,
-which assumes normal errors; one that does not come first keeps its exact p-value.
+A few samples have few arrangements. A component that leads among them (`Draws.leading_count`) goes
+on by rotation, which assumes normal errors; any other keeps its exact p-value.
 """
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from itertools import chain, islice
+from typing import TypeVar
 
 import numpy as np
 
@@ -26,6 +27,7 @@ RANKED_CELLS = 1 << 17
 TIE = 1e-6
 
 Advance = Callable[[float], None]
+Kept = TypeVar("Kept")
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,9 +86,23 @@ def continued(pvalues: Floats, rotated: Floats, draws: Draws) -> Floats:
 
 def resample(
     statistic: Statistic, draws: Draws, threads: int = 1, advance: Advance = lambda share: None
-) -> list[Resampled]:
-    """The answers, a few tests at a time. `advance` is told each share of the work when done."""
-    rotations = draws.rotations if statistic.rotated and draws.total <= KEPT_DRAWS else None
+) -> Resampled:
+    """The answer to a single test. `advance` is told each share of the work when it is done."""
+    return resample_tests(statistic, draws, lambda found, first: found, threads, advance)[0]
+
+
+def resample_tests(
+    statistic: Statistic,
+    draws: Draws,
+    finish: Callable[[Resampled, int], Kept],
+    threads: int = 1,
+    advance: Advance = lambda share: None,
+) -> list[Kept]:
+    """What `finish` keeps of the answers, given a few tests at a time with the first one's number.
+
+    The rest is dropped at once, since the ranks of many tests take more room than their values.
+    """
+    rotations = draws.rotations if statistic.rotated else None
     share = 1 / (draws.total + (rotations.total if rotations else 0))
     batches = _evaluated(statistic, draws, False, threads, lambda size: advance(size * share))
     values, rotated = _kept(batches, draws), None
@@ -98,21 +114,23 @@ def resample(
         rotated[..., 0] = values[..., 0]
     rotatable = np.broadcast_to(statistic.rotatable, values.shape[:2])
     size = max(RANKED_CELLS // (values if rotated is None else rotated)[0].size, 1)
+    firsts = range(0, len(values), size)
 
-    def ranked(start: int) -> Resampled:
-        tests = slice(start, start + size)
-        found = _ranked(statistic, draws, values[tests])
-        return (
-            found
-            if rotated is None
-            else _continued(found, statistic, rotated[tests], rotatable[tests])
-        )
+    def ranked(first: int) -> Resampled:
+        tests = slice(first, first + size)
+        null, counts = NullSample.ranking(values[tests], statistic.scales)
+        found = _combined(statistic, draws, values[tests], null, counts)
+        if rotated is None:
+            return found
+        return _continued(found, statistic, counts, rotated[tests], rotatable[tests])
 
-    found = list(_mapped(ranked, range(0, len(values), size), threads))
+    if values.shape[2] == draws.total:
+        return list(_mapped(lambda first: finish(ranked(first), first), firsts, threads))
+    found = dict(zip(firsts, _mapped(ranked, firsts, threads), strict=True))
     for later in batches:
-        for place, part in enumerate(found):
-            found[place] = _extended(part, statistic, later[place * size : (place + 1) * size])
-    return found
+        for first, part in found.items():
+            found[first] = _extended(part, statistic, later[first : first + size])
+    return list(_mapped(lambda first: finish(found[first], first), firsts, threads))
 
 
 def _mapped(function: Callable, items: range | list, threads: int) -> Iterator:
@@ -163,8 +181,9 @@ def _beyond(null: NullSample, values: Floats, pvalues: Floats, first: Mask) -> N
     pvalues[cells] /= (1 + excess) ** 4  # It never underflows, as 10 ** -excess would.
 
 
-def _ranked(statistic: Statistic, draws: Draws, values: Floats) -> Resampled:
-    null, counts = NullSample.ranking(values, statistic.scales)
+def _combined(
+    statistic: Statistic, draws: Draws, values: Floats, null: NullSample, counts: Ints
+) -> Resampled:
     pvalues = counts / null.total
     own, single = pvalues[..., 0].copy(), len(statistic.scales) == 1
     # A few arrangements say too little of their tail, and the weights settle their ties.
@@ -190,14 +209,13 @@ def _ranked(statistic: Statistic, draws: Draws, values: Floats) -> Resampled:
     )
 
 
-def _continued(found: Resampled, statistic: Statistic, rotated: Floats, able: Mask) -> Resampled:
-    """With each component that is `able` going on by rotation, in the draw where it comes first."""
-    values, counts = found.values, NullSample.ranking(found.values, statistic.scales)[1]
+def _continued(
+    found: Resampled, statistic: Statistic, counts: Ints, rotated: Floats, able: Mask
+) -> Resampled:
+    """With each component that is `able` going on by rotation, in the draws where it leads."""
     rotations, among = NullSample.ranking(rotated, statistic.scales)
-    pvalues, first = (
-        counts / found.null.total,
-        (counts <= found.draws.leading_count) & able[..., None],
-    )
+    values, pvalues = found.values, counts / found.null.total
+    first = (counts <= found.draws.leading_count) & able[..., None]
     for test, place in np.argwhere(first.any(axis=2)):
         cells = test, place, first[test, place]
         reaching = np.maximum(rotations.reaching(test, place, values[cells]), 1)
@@ -264,7 +282,7 @@ def decide(statistic: Statistic, draws: Draws, alpha: float) -> Resampled:
         if settled.any():
             break
     assert first is not None
-    found = _ranked(statistic, draws, first)
+    found = _combined(statistic, draws, first, *NullSample.ranking(first, statistic.scales))
     # Enumerated draws are not in random order, so their running share says nothing.
     if reached <= allowed or draws.enumerated:
         reached += draws.total - used

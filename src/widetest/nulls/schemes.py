@@ -250,7 +250,8 @@ class Draws:
 
     @cached_property
     def rotations(self) -> "Draws | None":
-        if self.continuation and self.run_out:
+        """Where the draws run out, unless they go as far already as rotations would."""
+        if self.continuation and self.total <= MOST_ROTATIONS + 1 and self.run_out:
             return Draws(
                 self.continuation,
                 min(max(self.n_resamples, LEAST_ROTATIONS), MOST_ROTATIONS),

@@ -104,7 +104,7 @@ def dispersion_pvalues(
 
     scale, rotated = np.square(residuals).sum(axis=1) + 1e-20, partial(explained, rotated=True)
     draws = units.draws(settings.n_resamples, settings.seed, settings.method.rotates)
-    (found,) = resample(Statistic(explained, scale, tuple(spreads), rotated=rotated), draws)
+    found = resample(Statistic(explained, scale, tuple(spreads), rotated=rotated), draws)
     return dict(zip(spreads, found.component_pvalues[0].tolist(), strict=True))
 
 

@@ -40,7 +40,7 @@ def run_draws(problem: Problem, statistic: Statistic) -> Resampled:
     large = problem.method.profile.whole_design and problem.data.n * problem.data.p > THREADED_CELLS
     with progress("Resampling", 1000) as advance:
         threads = thread_count() if large else 1
-        return resample(statistic, problem.draws, threads, lambda share: advance(1000 * share))[0]
+        return resample(statistic, problem.draws, threads, lambda share: advance(1000 * share))
 
 
 def resampled_pvalue(problem: Problem) -> float:

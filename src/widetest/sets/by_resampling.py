@@ -3,20 +3,21 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import chain
 from math import exp, log
 
 import numpy as np
 
-from widetest.common.arrays import Ints
+from widetest.common.arrays import Floats, Ints
 from widetest.common.errors import InputError
 from widetest.common.notes import Note
 from widetest.methods.base import SetStatistics
 from widetest.models.feature_tests import SMALLEST
 from widetest.nulls.adjustment import exceedances
-from widetest.nulls.resampling import TIE, Advance, Resampled, resample
+from widetest.nulls.resampling import TIE, Advance, Resampled, resample_tests
 from widetest.nulls.splitting import CHAINS, deep_tail
 from widetest.nulls.statistic import Statistic
-from widetest.parallel.threads import thread_map
+from widetest.parallel.threads import one_thread
 from widetest.problems.cautions import set_cautions
 from widetest.problems.prepare import Problem, locating_faults
 from widetest.sets.answers import Answer, Answers
@@ -66,21 +67,16 @@ class ResamplingRunner:
         def advance(share: float) -> None:
             self.advance(share * drawing * len(notes))
 
-        parts = resample(statistic, self.problem.draws, self.threads, advance)
-        starts = np.cumsum([0] + [len(part.counts) for part in parts])
-
-        def answers(place: int) -> Answers:
-            part, start = parts[place], starts[place]
+        def finish(part: Resampled, first: int) -> tuple[list[Answer], tuple[Floats, ...]]:
             rows = range(len(part.counts))
-            each = [self._answer(statistic, part, row, start + row, notes) for row in rows]
-            drawn, *rotated = (exceedances(np.log(smallest)) for smallest in part.step_down)
-            return Answers(list(each), [drawn], rotated, statistic.approximate)
+            each = [self._answer(statistic, part, row, first + row, notes) for row in rows]
+            self.advance((1 - drawing) * len(each))
+            return each, tuple(map(np.log, part.step_down))
 
-        found = Answers()
-        for more in thread_map(answers, range(len(parts)), self.threads):
-            found += more
-            self.advance((1 - drawing) * len(more.each))
-        return found
+        parts = resample_tests(statistic, self.problem.draws, finish, self.threads, advance)
+        each, ranks = zip(*parts, strict=True)
+        drawn, *rotated = (exceedances(chain(*own)) for own in zip(*ranks, strict=True))
+        return Answers(list(chain(*each)), [drawn], rotated, statistic.approximate)
 
     def _answer(
         self, statistic: Statistic, found: Resampled, row: int, test: int, notes: Sequence[tuple]
@@ -110,8 +106,10 @@ class ResamplingRunner:
             standardised_score=float(found.observed[row, -1]),
             enrichment_pvalue=pvalues[-1],
         )
-        chains = SHARED_CHAINS if self.shared else CHAINS
-        deep = self.problem.settings.precise and deep_tail(statistic, found, row, test, chains)
+        if not self.problem.settings.precise:
+            return answer
+        with one_thread():  # A chain's path follows the rounding, which workers must not change.
+            deep = deep_tail(statistic, found, row, test, SHARED_CHAINS if self.shared else CHAINS)
         if not deep:
             return answer
         return replace(
