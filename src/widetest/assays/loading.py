@@ -51,6 +51,8 @@ def loading_notes(source: Source, tested: Floats, nuisance: Floats, made: Proven
 def _like_log_abundances(values: Floats) -> bool:
     """Small, fractional and far above zero for their spread, unlike scores, signals or counts."""
     values = values[:, np.isfinite(values).all(axis=0)]
-    if not values.size or values.max() >= LARGEST_LOG or not (values % 1).any():
+    if not values.size or values.max() >= LARGEST_LOG:
         return False
-    return bool(np.mean(values.mean(axis=0) > 4 * values.std(axis=0)) > 0.3)
+    means, squares = values.sum(axis=0) / len(values), np.vecdot(values.T, values.T) / len(values)
+    high = means > 4 * np.sqrt(np.abs(squares - means * means))
+    return bool(np.count_nonzero(high) > 0.3 * len(high) and (values % 1).any())

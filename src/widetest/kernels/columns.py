@@ -53,7 +53,7 @@ class Columns:
     def shape(self) -> tuple[int, int]:
         return sum(self.sizes), self.parts[0].shape[1]
 
-    @property
+    @cached_property
     def chunks(self) -> tuple[int, ...] | None:
         return Piled(self.parts).chunks
 

@@ -1,6 +1,7 @@
 """Whitening along the tree of strongest correlations (Chow and Liu, 1968), for stacks of sets."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -23,23 +24,21 @@ class Tree:
     second: Ints
     correlations: Floats
 
-    def precision(self, size: int) -> tuple[Floats, Floats]:
-        """The inverse of the tree's correlation matrix: its diagonal, and its edges' entries."""
-        gains = self.correlations / (1 - self.correlations**2)
-        added = gains * self.correlations
-        ends = np.r_[self.first, self.second]
-        return np.ones(size) + np.bincount(ends, np.tile(added, 2), size), -gains
+    def precision(self, size: int, dtype: Any) -> Any:
+        """The inverse of the tree's correlation matrix, as a sparse one."""
+        from scipy.sparse import coo_array
+
+        gains, own = self.correlations / (1 - self.correlations**2), np.arange(size)
+        rows = np.concatenate([self.first, self.second, own])
+        columns = np.concatenate([self.second, self.first, own])
+        added = np.bincount(rows[:-size], np.tile(gains * self.correlations, 2), size)
+        entries = np.concatenate([-gains, -gains, 1 + added], dtype=dtype)
+        return coo_array((entries, (rows, columns)), shape=(size, size))
 
     def whitening(self, features: Floats) -> Floats:
         """The precision matrix times the features (sets, p, ·)."""
-        from scipy.sparse import coo_array
-
-        size = features.shape[0] * features.shape[1]
-        (diagonal, edges), own = self.precision(size), np.arange(size)
-        cells = np.r_[own, self.first, self.second], np.r_[own, self.second, self.first]
-        entries = np.r_[diagonal, edges, edges].astype(features.dtype)
-        matrix = coo_array((entries, cells), shape=(size, size))
-        return (matrix @ features.reshape(size, -1)).reshape(features.shape)
+        rows = features.reshape(-1, features.shape[2])
+        return (self.precision(len(rows), rows.dtype) @ rows).reshape(features.shape)
 
 
 def correlation_tree(features: Floats, df: int, robust: bool = True) -> Tree:
@@ -50,12 +49,12 @@ def correlation_tree(features: Floats, df: int, robust: bool = True) -> Tree:
     sets, p, n = features.shape
     norms = np.sqrt(np.vecdot(features, features))
     present = norms > 1e-5 * norms.max(axis=1, keepdims=True)
-    unit = features / np.where(present, norms, np.inf)[..., None]
+    scales = (n**0.5 / SOFT_LIMIT if robust else 1) / np.where(present, norms, np.inf)
+    unit = features * scales[..., None]
     if robust:
-        unit *= n**0.5 / SOFT_LIMIT
         np.tanh(unit, out=unit)
-        unit /= np.sqrt(np.vecdot(unit, unit) + ~present)[..., None]
-    single = unit.astype(np.float32)
+        unit *= 1 / np.sqrt(np.vecdot(unit, unit) + ~present)[..., None]
+    single = unit.astype(np.float32, copy=False)
     strengths = single @ np.ascontiguousarray(single.mT)
     strengths = np.abs(strengths, out=strengths).reshape(-1, p)
     own, unit = np.arange(sets * p), unit.reshape(-1, n)

@@ -39,7 +39,10 @@ class Projector:
         if not basis.shape[-1]:
             return rows
         fit = rows @ basis
-        fit = fit * basis.mT if basis.shape[-1] == 1 else fit @ basis.mT
+        if basis.ndim == 2:  # With one column, `dot` is several times as fast as `@`.
+            fit = np.dot(fit.reshape(-1, basis.shape[1]), basis.T).reshape(rows.shape)
+        else:
+            fit = fit * basis.mT if basis.shape[-1] == 1 else fit @ basis.mT
         return np.subtract(rows, fit, out=fit)
 
     def both_sides(self, kernels: Floats) -> Floats:
@@ -102,9 +105,21 @@ class Hollow:
         """The hollow kernels. D's cells may have been `solved` already."""
         rows, columns = self.cells
         solved = self.solve(kernels[..., rows, columns]) if solved is None else solved
-        own = np.zeros_like(kernels)
-        own[..., rows, columns] = own[..., columns, rows] = solved
-        return kernels - self.projector.both_sides(own)
+        basis = self.projector.basis
+        if self.subjects is None:
+            times = solved[..., None] * basis
+        else:
+            own = np.zeros(kernels.shape)
+            own[..., rows, columns] = own[..., columns, rows] = solved
+            times = own @ basis
+        # MDM = D − QBᵀ − BQᵀ, where B = DQ − Q(QᵀDQ)/2.
+        times -= basis @ (basis.T @ times) / 2
+        sides = np.broadcast_arrays(basis, times)
+        hollow = np.concatenate(sides, axis=-1) @ np.concatenate(sides[::-1], axis=-1).mT
+        hollow += kernels
+        hollow[..., rows, columns] -= solved
+        hollow[..., columns, rows] = hollow[..., rows, columns]
+        return hollow
 
     def products(self, vectors: Floats) -> Floats:
         """The cells (…, cells) of vvᵀ, for each row v."""

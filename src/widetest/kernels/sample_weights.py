@@ -12,6 +12,7 @@ import numpy as np
 from widetest.common.arrays import Floats
 from widetest.common.capacity import check_square
 from widetest.kernels.projector import FITTED, Projector
+from widetest.kernels.symmetric import inverse_forms
 from widetest.parallel.threads import cached_property
 
 Windows = Callable[[], Iterable[Floats]]
@@ -41,26 +42,28 @@ class Products:
             return np.einsum("smi,smi->si", self.matrix, self.matrix)
         return self.matrix.diagonal(axis1=1, axis2=2)
 
-    @property
+    @cached_property
     def square(self) -> Floats:
         """The smaller of the two matrices of products, which have the same eigenvalues."""
         return self.matrix @ self.matrix.mT if self.narrow else self.matrix
 
+    def _ridged(self, ridge: Floats) -> Floats:
+        square, own = self.square.copy(), np.arange(self.square.shape[1])
+        square[:, own, own] += ridge
+        return square
+
     def ridge_inverse(self, ridge: Floats) -> Floats:
-        square = self.square
-        shift = (ridge[..., None] * np.eye(square.shape[-1])).astype(square.dtype)
-        return np.asarray(np.linalg.inv(square + shift))
+        return np.asarray(np.linalg.inv(self._ridged(ridge)))
 
     def own_noise(self, projector: Projector, ridge: Floats) -> Floats:
         """Each sample's variance once the others have predicted it, by ridge regression.
 
         Common factors are predicted, and so is a strong signal: neither passes for noise.
         """
-        inverse = self.ridge_inverse(ridge)
         if self.narrow:
-            leverages = np.einsum("smi,smi->si", inverse @ self.matrix, self.matrix)
+            leverages = inverse_forms(self._ridged(ridge), self.matrix)
         else:
-            leverages = 1 - ridge * inverse.diagonal(axis1=1, axis2=2)
+            leverages = 1 - ridge * self.ridge_inverse(ridge).diagonal(axis1=1, axis2=2)
         return ridge * np.maximum(leverages, 0) / np.maximum(projector.left - leverages, FITTED)
 
 

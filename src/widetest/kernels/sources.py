@@ -6,6 +6,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from widetest.common.arrays import Ints
+from widetest.parallel.threads import cached_property
 
 Selection = slice | Ints
 
@@ -57,7 +58,7 @@ class View:
     rows: Ints | None = None
     columns: Ints | None = None
 
-    @property
+    @cached_property
     def shape(self) -> tuple[int, int]:
         n, p = self.values.shape
         return (
@@ -127,7 +128,7 @@ class Piled:
 
     parts: tuple[Source, ...]
 
-    @property
+    @cached_property
     def shape(self) -> tuple[int, int]:
         return sum(part.shape[0] for part in self.parts), self.parts[0].shape[1]
 

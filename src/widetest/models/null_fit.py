@@ -1,10 +1,10 @@
 """The features under the null model: samples weighted, nuisance removed, and spreads made alike.
 
 Nothing here looks at the tested columns, so a shuffle or a flip leaves it unchanged, and the test
-is exact wherever the draws are. From here on features are rows, of length at most 1.
+is exact wherever the draws are. From here on features are rows.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -14,6 +14,7 @@ from widetest.common.arrays import Floats, Ints
 from widetest.common.capacity import check_limit
 from widetest.kernels.columns import Columns
 from widetest.kernels.pairs import DENSE_SAMPLES
+from widetest.kernels.projector import Projector
 from widetest.kernels.sample_weights import Products, gram_of, inverse_variances
 from widetest.models.data import Data
 from widetest.models.moderation import fit_prior
@@ -58,28 +59,33 @@ class UnitResiduals:
 
     def of(self, block: Floats) -> Floats:
         nuisance = self.units.design.nuisance
-        rows = np.array(self.units.rows(block).T, order="C")
-        rows -= rows @ nuisance @ nuisance.T
+        rows = Projector(nuisance)(np.array(self.units.rows(block).T, order="C"))
         if self.units.combinations is not None or nuisance.shape[1] > 1:
             rows[np.vecdot(rows, rows) <= EXPLAINED * np.einsum("ij,ij->j", block, block)] = 0
         return rows
 
+    def _read(self) -> Iterator[Floats]:
+        return (self.of(self.columns.read(span)) for span in self.spans)
+
     @cached_property
     def _kept(self) -> list[Floats]:
-        return [self.of(self.columns.read(span)) for span in self.spans] if self.is_small else []
+        return list(self._read())
 
     def __iter__(self) -> Iterator[Floats]:
         """Blocks (features, n). Do not write to them."""
-        return iter(self._kept or (self.of(self.columns.read(span)) for span in self.spans))
+        return iter(self._kept) if self.is_small else self._read()
 
 
 @dataclass(frozen=True, eq=False)
 class NullFit:
-    """Each feature borrows `prior_squares` from the others, worth `prior_df` degrees of freedom."""
+    """Each feature is divided by the root of its own sum of squares, or else of its `scales`.
+
+    In a moderated fit those include what it borrows, which is worth `prior_df` degrees of freedom.
+    """
 
     residuals: UnitResiduals
     space: ResidualSpace
-    prior_squares: Floats | None = None
+    scales: Floats | None = None
     prior_df: float = 0.0
     leave_out: bool = False
 
@@ -101,9 +107,7 @@ class NullFit:
 
     def _standardised(self, rows: Floats, index: slice | Ints) -> Floats:
         rows = self._weighted(rows)
-        squares = np.vecdot(rows, rows)
-        if self.prior_squares is not None:
-            squares += self.prior_squares[index]
+        squares = np.vecdot(rows, rows) if self.scales is None else self.scales[index]
         rows = rows * (1 / np.sqrt(np.where(squares > 0, squares, np.inf)))[:, None]
         if not self.leave_out:
             return rows
@@ -140,38 +144,44 @@ class NullFit:
         """How many features the nuisance does not explain entirely."""
         return sum(int(np.count_nonzero(rows.any(axis=1))) for rows in self.residuals)
 
+    def _read(self) -> Iterator[Floats]:
+        return map(self._standardised, self.residuals, self.residuals.spans)
+
     @cached_property
     def _kept(self) -> list[Floats]:
-        source = self.residuals
-        return list(map(self._standardised, source, source.spans)) if source.is_small else []
+        return list(self._read())
 
     def blocks(self) -> Iterator[Floats]:
         """The standardised features, in blocks (features, n). Do not write to them."""
-        return iter(self._kept or map(self._standardised, self.residuals, self.residuals.spans))
-
-    @cached_property
-    def _kept_single(self) -> list[Floats]:
-        return [rows.astype(np.float32) for rows in self._kept]
-
-    def blocks_in(self, dtype: Any) -> Iterator[Floats]:
-        """The blocks in the precision of the draws."""
-        if "whole" in vars(self):  # Sets hold all the features, so they are not read again.
-            return (self.whole[span] for span in self.residuals.spans)
-        if dtype == np.float32 and self._kept:
-            return iter(self._kept_single)
-        return (rows.astype(dtype, copy=False) for rows in self.blocks())
+        return iter(self._kept) if self.residuals.is_small else self._read()
 
     @cached_property
     def whole(self) -> Floats:
         """All the standardised features, in the precision of the draws."""
-        cells = self.space.n * self.p
-        check_limit("max_cells", cells, f"Feature sets need all {cells:,} values in memory")
-        return np.concatenate(list(self.blocks_in(self.space.dtype)))
+        if not self.residuals.is_small:
+            cells = self.space.n * self.p
+            check_limit("max_cells", cells, f"Feature sets need all {cells:,} values in memory")
+        rows = np.empty((self.p, self.space.n), self.space.dtype)
+        for span, block in zip(self.residuals.spans, self.blocks(), strict=True):
+            rows[span] = block
+        return rows
+
+    def blocks_for_draws(self) -> Iterator[Floats]:
+        """Blocks in the precision of the draws. Once sets hold them all, none is read again."""
+        if self.residuals.is_small or "whole" in vars(self):
+            return iter([self.whole])
+        return (rows.astype(self.space.dtype, copy=False) for rows in self._read())
 
     def take(self, index: Ints) -> Floats:
         """These standardised features."""
-        columns = self.residuals.columns.take(index)
-        return self._standardised(self.residuals.of(columns.read(slice(0, len(index)))), index)
+        if not self.residuals.is_small:
+            columns = self.residuals.columns.take(index)
+            return self._standardised(self.residuals.of(columns.read(slice(0, len(index)))), index)
+        rows = np.empty((len(index), self.space.n))
+        for span, block in zip(self.residuals.spans, self._kept, strict=True):
+            inside = (span.start <= index) & (index < span.stop)
+            rows[inside] = block[index[inside] - span.start]
+        return rows
 
     def stacked(self) -> Iterator[Floats]:
         """The blocks as those of a stack of one set."""
@@ -184,7 +194,7 @@ class NullFit:
     @cached_property
     def lengths(self) -> Floats:
         """Each unit's sum of squares over the features."""
-        return np.sum([np.einsum("mi,mi->i", rows, rows) for rows in self.blocks()], axis=0)
+        return _lengths(self.blocks())
 
     @cached_property
     def _axes(self) -> Floats:
@@ -200,10 +210,10 @@ class NullFit:
 
     def moderated(self, levels: Floats | None) -> "NullFit":
         """With limma's prior, fitted to the null model's sums of squares (Smyth, 2004)."""
-        df = self.space.projector.df
-        prior = fit_prior(self._squares() / df, df, levels)
+        df, squares = self.space.projector.df, self._squares()
+        prior = fit_prior(squares / df, df, levels)
         prior_df = min(prior.df, LARGEST_PRIOR_DF)
-        return replace(self, prior_squares=prior_df * prior.variances, prior_df=prior_df)
+        return replace(self, scales=squares + prior_df * prior.variances, prior_df=prior_df)
 
     def _squares(self) -> Floats:
         return np.concatenate(
@@ -212,13 +222,12 @@ class NullFit:
 
     def unscaled(self) -> "NullFit":
         """With all the features over one number, for those that share a scale already."""
-        squares = self._squares()
-        return replace(self, prior_squares=squares.max() - squares, prior_df=0.0)
+        return replace(self, scales=np.full(self.p, self._squares().max()), prior_df=0.0)
 
     def scaled_as(self, weighted: "NullFit") -> "NullFit":
         """With the spreads of a weighted fit. Its own are tied to the noisier units' products."""
-        borrowed = 0 if weighted.prior_squares is None else weighted.prior_squares
-        return replace(self, prior_squares=weighted._squares() + borrowed - self._squares())
+        scales = weighted._squares() if weighted.scales is None else weighted.scales
+        return replace(self, scales=scales)
 
     def weighted(self) -> "NullFit":
         """Fit the units' weights and the features' spreads to each other, by turns."""
@@ -226,14 +235,18 @@ class NullFit:
         for last in (False, False, True):
             space = fit.space
             if last:
-                products = Products.of(fit.stacked())
+                products = Products.of(rows[None] for rows in fit._read())
                 lengths, variances = products.lengths, own_noise(space, products)
             else:
-                lengths = fit.lengths[None]
+                lengths = _lengths(fit._read())[None]
                 variances = lengths * space.projector.per_left
             weights = unit_weights(space, variances / space.roots**2, lengths.sum(axis=1))
             fit = replace(self, space=replace(space, roots=np.sqrt(weights[0])))
         return fit
+
+
+def _lengths(blocks: Iterable[Floats]) -> Floats:
+    return np.sum([np.einsum("mi,mi->i", rows, rows) for rows in blocks], axis=0)
 
 
 def own_noise(space: ResidualSpace, products: Products) -> Floats:

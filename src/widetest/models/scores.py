@@ -20,7 +20,8 @@ from widetest.nulls.resampling import Resampled
 from widetest.nulls.schemes import Draws
 from widetest.parallel.threads import cached_property
 
-TILE_CELLS = 1 << 17
+SCORED_CELLS, SCREENED_CELLS = 1 << 17, 1 << 19
+"""Screening makes fewer passes than scoring, and gains more from a large product."""
 WELCH_FROM = 1.5
 """Welch's variance takes over from this many standard errors above the pooled one to one more."""
 STRONGEST = 20  # About so many features of a draw with no effect count towards `extremes`.
@@ -96,7 +97,7 @@ class Scores:
     def of(self, rows: Floats, directions: Directions, along: Floats | None = None) -> Floats:
         """The unsigned scores (features, draws) of any of the fit's features."""
         along = directions.along(rows) if along is None else along
-        explained, sandwich = _squared_lengths(along), None
+        explained, sandwich = squared_lengths(along), None
         if self._has_sandwich(directions):
             squares = rows * rows
             sandwich = squares @ directions.loads.T
@@ -104,10 +105,10 @@ class Scores:
             sandwich -= np.einsum("mqb,mqb->mb", along, directions.fitted_loads.along(rows))
         return self._of_cells(explained, sandwich, directions, slice(None))
 
-    def _tiles(self, directions: Directions) -> Iterator[tuple[slice, Floats]]:
+    def _tiles(self, directions: Directions, cells: int) -> Iterator[tuple[slice, Floats]]:
         """A few features at a time, so that the work stays in the cache."""
-        width, start = max(TILE_CELLS // (len(directions) * directions.q), 64), 0
-        for block in self.fit.blocks_in(directions.vectors.dtype):
+        width, start = max(cells // (len(directions) * directions.q), 64), 0
+        for block in self.fit.blocks_for_draws():
             for rows in np.split(block, range(width, len(block), width)):
                 yield slice(start, start := start + len(rows)), rows
 
@@ -118,7 +119,7 @@ class Scores:
 
         The coordinates of all the features may be `known` already.
         """
-        for span, rows in self._tiles(directions):
+        for span, rows in self._tiles(directions, SCORED_CELLS):
             along = directions.along(rows) if known is None else known[span]
             scores = self.of(rows, directions, along)
             if directions.starts_observed and self.ceilings is not None:
@@ -135,9 +136,10 @@ class Scores:
         inflation = self._inflation(directions)
         ratios = expm1(chi_square / (self.df + q / 2 - 1)) * inflation
         least, parts, unbalanced = ratios / (1 + ratios), [], self._has_sandwich(directions)
-        for span, rows in self._tiles(directions):
-            explained = _squared_lengths(directions.along(rows), overwrite=True)
-            cells = np.flatnonzero(explained >= least)
+        for span, rows in self._tiles(directions, SCREENED_CELLS):
+            explained = squared_lengths(directions.along(rows), overwrite=True)
+            cells = np.flatnonzero(explained >= least.min())  # One number is the faster to compare.
+            cells = cells[explained.take(cells) >= least[cells % count]]
             parts.append([cells + span.start * count, explained.take(cells)])
             if unbalanced:
                 parts[-1].append(
@@ -192,7 +194,7 @@ def _sandwiches(rows: Floats, directions: Directions, draws: Ints, inflation: Fl
     return np.vecdot(residuals * residuals, directions.loads[draws]) + borrowed
 
 
-def _squared_lengths(along: Floats, overwrite: bool = False) -> Floats:
+def squared_lengths(along: Floats, overwrite: bool = False) -> Floats:
     if along.shape[1] > 1:
         return np.einsum("mqb,mqb->mb", along, along)
     return np.square(along[:, 0], out=along[:, 0] if overwrite else None)

@@ -84,12 +84,15 @@ class Units:
         codes = self.kinds[0]
         return StratifiedShuffles(codes, strata) if strata.any() else Shuffles(codes)
 
+    @cached_property
+    def involved(self) -> Mask:
+        """The units that bear on the tested term. Moving the others changes nothing."""
+        return np.abs(self.design.directions).max(axis=1) > NEGLIGIBLE
+
     def draws(self, n_resamples: int, seed: int, rotate: bool = False) -> Draws:
         """The one place that decides between shuffles, flips and rotations."""
         design = self.design
-        # Only the units that bear on the term can be moved to any effect.
-        involved = np.count_nonzero(np.abs(design.directions).max(axis=1) > NEGLIGIBLE)
-        few = self.scheme.log_count < LOG_NO_REPEATS or involved <= UNITS_WITH_REPEATS
+        few = self.scheme.log_count < LOG_NO_REPEATS or self.involved.sum() <= UNITS_WITH_REPEATS
         rotations = Rotations(design.n, design.q) if rotate else None
         draws = Draws(
             self.scheme, n_resamples, seed, self.repeats if few else None, rotations, design.q

@@ -19,16 +19,16 @@ ALPHA = 0.05
 
 
 def _steps(scores: Floats) -> Ints:
-    return np.minimum(scores * (1 / STEP), STEPS - 1).astype(np.intp)
+    return np.minimum(scores * (1 / STEP), STEPS - 1).astype(np.int32)
 
 
 def reaching_thresholds(blocks: Iterable[Floats]) -> Ints:
     """From blocks of scores (features, draws), how many reach each threshold in each draw."""
-    counts = np.zeros((), dtype=np.intp)
+    counts = np.zeros(0, dtype=np.intp)
     for scores in blocks:
-        places = _steps(scores)
-        places += STEPS * np.arange(scores.shape[1])
-        counts = counts + np.bincount(places.ravel(), minlength=STEPS * scores.shape[1])
+        starts = STEPS * np.arange(scores.shape[1])
+        counts = counts if counts.size else np.zeros(STEPS * len(starts), dtype=np.intp)
+        np.add.at(counts, (_steps(scores) + starts).ravel(), 1)
     return counts.reshape(-1, STEPS)[:, ::-1].cumsum(axis=1)[:, ::-1]
 
 

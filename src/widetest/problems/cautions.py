@@ -60,10 +60,10 @@ def _small_groups(problem: Problem) -> list[Caution]:
     data, groups = problem.data, problem.layout.groups
     if not problem.draws_units or not data.units.are_levels or data.design.response is not None:
         return []
-    units, bearing = data.units, np.abs(data.units.design.directions).max(axis=1) > 1e-8
+    units = data.units
     members = {
         name: np.flatnonzero(
-            bearing & (units.rows(np.isin(np.arange(data.n), rows).astype(float)) > 0)
+            units.involved & (units.rows(np.isin(np.arange(data.n), rows).astype(float)) > 0)
         )
         for name, rows in groups.items()
     }
@@ -77,7 +77,10 @@ def _small_groups(problem: Problem) -> list[Caution]:
     scores = problem.method.scores(data)
     for name, own in members.items() if scores else ():
         assert scores is not None
-        variances, others = scores.tests.variances, np.setdiff1d(np.flatnonzero(bearing), own)
+        variances, others = (
+            scores.tests.variances,
+            np.setdiff1d(np.flatnonzero(units.involved), own),
+        )
         if 1 < len(own) <= SMALL_GROUP and len(others):
             spread = np.sqrt(variances[own].mean() / variances[others].mean())
             text = (

@@ -161,7 +161,7 @@ def _scores(problem: Problem) -> Scores:
             "Use adaptive."
         )
     if data.units.one_sample and scores.fit.is_weighted:
-        fit, moderated = NullFit.of(data, equal_cov=True), scores.fit.prior_squares is not None
+        fit, moderated = NullFit.of(data, equal_cov=True), scores.fit.scales is not None
         return replace(scores, fit=fit.moderated(data.levels) if moderated else fit)
     return scores
 

@@ -42,7 +42,7 @@ def plan_batches(problem: Problem, sets: Sequence[Ints]) -> list[list[int]]:
         size = len(sets[index])
         cells = max(3 * total or n * n, size * n)
         if sharing:
-            cells = 14 * total + problem.method.cells_of_set(problem.data, size)
+            cells = 10 * total + problem.method.cells_of_set(problem.data, size)
         if not batches or len(batches[-1]) >= most or used + cells > room:
             batches.append([])
             used = 0

@@ -44,8 +44,7 @@ def has_own_factor(fit: NullFit) -> bool:
     """Whether a shuffled term is carried by a few samples, whose residuals are more alike or more
     opposed than the others' are."""
     space, tested = fit.space, fit.space.observed.vectors[:, 0].astype(np.float64)
-    involved = np.count_nonzero(np.abs(space.design.directions).max(axis=1) > 1e-8)
-    few = space.effective_size < min(SMALL_GROUP, 0.75 * involved)
+    few = space.effective_size < min(SMALL_GROUP, 0.75 * space.units.involved.sum())
     if space.units.strata is None or not few or space.n > LARGEST_CHECK:
         return False
     full = Projector(np.hstack([space.projector.basis, tested.T]))

@@ -138,7 +138,7 @@ def plain_values(
     space: ResidualSpace, products: Products, factors: Floats | None = None
 ) -> KernelValues:
     if products.narrow:
-        return narrow_values(space, NarrowSet.plain(space, products.matrix[0]), products.matrix[0])
+        return narrow_values(space, NarrowSet.plain(space, products), products.matrix[0])
     return Forms.of(space, products.matrix, factors)
 
 
@@ -156,20 +156,23 @@ def windows_by_value(places: Floats) -> list[Ints]:
     return windows
 
 
+def padded(take: Callable[[Ints], Floats], sets: Sequence[Ints]) -> Floats:
+    """The rows of several sets as a stack (sets, features, n), filled up with zeros."""
+    sizes, rows = np.array([len(index) for index in sets]), take(np.concatenate(sets))
+    stack = np.zeros((len(sets), sizes.max(), rows.shape[1]))
+    stack[np.arange(sizes.max()) < sizes[:, None]] = rows
+    return stack
+
+
 def _windows(fit: NullFit) -> Windows:
     if fit.p <= ALL_PAIRS:
         return lambda: [np.concatenate(list(fit.blocks()))[None]]
     axes = leading_axes(fit.space, fit.gram)
     windows = windows_by_value(np.concatenate([rows @ axes for rows in fit.blocks()]))
-    together = max(KEPT_CELLS // (8 * WINDOW * fit.space.n), 1)
-
-    def read() -> Iterator[Floats]:
-        for start in range(0, len(windows), together):
-            own = windows[start : start + together]
-            rows = fit.take(np.concatenate(own))[None]
-            yield from np.split(rows, np.cumsum([len(index) for index in own[:-1]]), axis=1)
-
-    return read
+    width = max(map(len, windows))
+    together = max(KEPT_CELLS // (8 * width * max(width, fit.space.n)), 1)
+    stacks = [windows[start : start + together] for start in range(0, len(windows), together)]
+    return lambda: (padded(fit.take, stack) for stack in stacks)
 
 
 def _metric_values(fit: NullFit, metrics: Sequence[Metric]) -> KernelValues:

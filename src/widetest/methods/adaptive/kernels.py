@@ -12,6 +12,7 @@ import numpy as np
 from widetest.common.arrays import Floats, Mask
 from widetest.kernels.correlation_tree import Tree, correlation_tree
 from widetest.kernels.sample_weights import Products, Windows
+from widetest.kernels.symmetric import Spectrum, Tridiagonal, spectrum_of
 from widetest.models.null_fit import own_noise, unit_weights
 from widetest.models.residual_space import ResidualSpace
 from widetest.parallel.threads import cached_property
@@ -44,26 +45,21 @@ class Axes:
         return np.sqrt(weights).astype(self.products.matrix.dtype)
 
     @cached_property
-    def _eigen(self) -> tuple[Floats, Floats]:
+    def spectrum(self) -> Spectrum | Tridiagonal:
         projector, roots = self.space.projector.weighted(self.roots), self.roots[:, None]
         evened = projector(self.products.matrix * roots)
-        square = evened @ evened.mT if self.products.narrow else projector(evened.mT * roots)
-        values, vectors = np.linalg.eigh(square)
-        return values, vectors
-
-    @property
-    def vectors(self) -> Floats:
-        return self._eigen[1]
+        narrow = self.products.narrow
+        return spectrum_of(evened @ evened.mT if narrow else projector(evened.mT * roots))
 
     @cached_property
     def positive(self) -> Mask:
-        values = self._eigen[0]
+        values = self.spectrum.values
         return values > ZERO_EIGENVALUE[values.dtype] * values[:, -1:]
 
     @cached_property
     def values(self) -> Floats:
         """Ascending, with 1 in place of those that are zero."""
-        return np.where(self.positive, self._eigen[0], 1)
+        return np.where(self.positive, self.spectrum.values, 1)
 
     @cached_property
     def median(self) -> Floats:
@@ -73,8 +69,8 @@ class Axes:
 
     def _map(self, factors: Floats) -> Floats:
         """What multiplies the features so that each axis is scaled: on the left if narrow."""
-        factors = (factors * self.positive).astype(self.vectors.dtype)
-        scaled = (self.vectors * factors[:, None]) @ self.vectors.mT
+        vectors = self.spectrum.leading(factors.shape[1])
+        scaled = (vectors * (factors * self.positive).astype(vectors.dtype)[:, None]) @ vectors.mT
         if self.products.narrow:
             return scaled
         return self.space.projector(scaled * self.roots[..., None] / self.roots[:, None])
@@ -88,16 +84,20 @@ class Axes:
 
     def tree(self, features: Floats) -> Tree:
         space = self.space
-        return correlation_tree(
-            features * self.roots[:, None], space.projector.df, not space.equal_cov
-        )
+        evened = np.multiply(features, self.roots[:, None], dtype=space.dtype)
+        return correlation_tree(evened, space.projector.df, not space.equal_cov)
 
     def whitened_gram(self, gains: Floats) -> Floats:
         """The same, with each feature less what its neighbours in a tree predict."""
-        matrix, gram = self._map(np.sqrt(gains)), np.zeros((), self.vectors.dtype)
+        matrix, gram = self._map(np.sqrt(gains)), np.zeros((), self.values.dtype)
         for features in self.windows():
             features = matrix @ features if self.products.narrow else features @ matrix
-            gram = gram + features.mT @ self.tree(features).whitening(features)
+            white = self.tree(features).whitening(features)
+            # The windows of one set may come as a stack, and are summed.
+            features, white = (
+                each.reshape(len(matrix), -1, self.space.n) for each in (features, white)
+            )
+            gram = gram + features.mT @ white
         return gram
 
 

@@ -118,7 +118,7 @@ class Adaptive(Method):
 
     def cells_of_set(self, data: Data, size: int) -> int:
         n = data.units.design.n
-        return size * size + 8 * n if is_narrow(n, size) else 9 * n * n
+        return size * size + 20 * n if is_narrow(n, size) else 9 * n * n
 
     def cautions(self, data: Data, paired: bool) -> list[Caution]:
         if data.units.one_sample:

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from widetest.common.arrays import Floats, Ints
+from widetest.kernels.sample_weights import Products
 from widetest.methods.adaptive.kernels import Axes, Metric
 from widetest.models.forms import FormValues
 from widetest.models.residual_space import Directions, ResidualSpace
@@ -19,89 +20,90 @@ NEGLIGIBLE_EDGE = 1e-6
 
 @dataclass(frozen=True, eq=False)
 class NarrowSet:
-    """Each kernel's form in the coordinates a is a weighted sum of three kinds of term.
+    """Each kernel's form is a weighted sum of products of two coordinates.
 
-    They are a², the products of the pairs of a at `edges`, and (`axes`·a)(`probes`·a). `weights`
-    has a row for each kernel. `own` (kernels, cells) is what each subject adds by itself, and
-    `noise` (kernels, n) its part in the standard error.
+    They are the set's m own, a, and after those `probes`·a. Each of the `terms` names a kernel and
+    two coordinates. `own` (kernels, cells) is what each subject adds by itself, and `noise`
+    (kernels, n) its part in the standard error.
     """
 
-    edges: tuple[Ints, Ints]
-    axes: Floats
     probes: Floats
-    weights: tuple[Floats, Floats, Floats]
+    terms: Ints
+    weights: Floats
     own: Floats
     noise: Floats
 
     @classmethod
-    def plain(cls, space: ResidualSpace, features: Floats) -> "NarrowSet":
-        """The one kernel EᵀE."""
-        m, lengths = len(features), np.einsum("mi,mi->i", features, features)
-        squares = np.einsum("mi,mi->i", features @ features.T @ features, features) - lengths**2
-        none, own = np.zeros((0, m), space.dtype), space.hollow.products(features).sum(axis=0)
-        weights = np.ones((1, m), space.dtype), none[:, :1].T, none[:, :1].T
-        edges = np.zeros(0, np.intp), np.zeros(0, np.intp)
-        return cls(edges, none, none, weights, own[None], np.maximum(squares, 0)[None])
+    def plain(cls, space: ResidualSpace, products: Products) -> "NarrowSet":
+        """The one kernel EᵀE, of a stack of one set."""
+        features, lengths = products.matrix[0], products.lengths
+        squares = np.einsum("mi,mi->i", products.square[0] @ features, features) - lengths**2
+        own = _own_cells(space, features, features)[None]
+        each = np.arange(len(features))
+        terms, weights = _listed([(0, each, each, np.ones(len(each)))])
+        return cls(np.zeros((0, len(each))), terms, weights, own, np.maximum(squares, 0))
 
     @classmethod
     def of(cls, axes: Axes, metrics: Sequence[Metric]) -> "NarrowSet":
-        """For a stack of one set."""
+        """For a stack of one set. Only the axes that a metric scales become probes."""
         space, features = axes.space, axes.products.matrix[0]
         gains = np.where(axes.positive, np.concatenate([each.gains(axes) for each in metrics]), 1)
-        scaled = (gains != 1).any(axis=0)
-        vectors, gains = axes.vectors[0].T[scaled], gains[:, scaled].astype(features.dtype)
-        turned, (m, k) = vectors @ features, (len(features), len(vectors))
-        edges: tuple[Ints, Ints] = np.zeros(0, np.intp), np.zeros(0, np.intp)
-        probes = [vectors]
-        of_squares, of_edges = np.ones((len(metrics), m)), np.zeros((len(metrics), 0))
-        of_probes, own = np.zeros((len(metrics), 2 * k)), []
-        rows, columns = space.hollow.cells
-        for place, (metric, gain) in enumerate(zip(metrics, gains, strict=True)):
+        m, k = len(features), int(np.count_nonzero((gains != 1).any(axis=0).cumsum()))
+        vectors, gains = axes.spectrum.leading(k)[0].T, gains[:, m - k :].astype(features.dtype)
+        turned, probes, sums, own = vectors @ features, [vectors], [], []
+        members, on_axes = np.arange(m), np.arange(m, m + k)
+        for kernel, (metric, gain) in enumerate(zip(metrics, gains, strict=True)):
             if not metric.tree:
-                of_probes[place, :k] = gain - 1
-                left, right = features, features + vectors.T * (gain - 1) @ turned
-            else:
-                # With C the rescaling and Ω the precision, aᵀCΩCa is aᵀΩa and a term of low rank.
-                change = (np.sqrt(gain) - 1)[:, None] * vectors
-                left = features + change.T @ turned
-                tree = axes.tree(left[None])
-                both = tree.whitening(np.hstack([left, change.T])[None])[0]
-                right, white = both[:, : space.n], both[:, space.n :].T
-                probes.append(2 * white + white @ change.T @ vectors)
-                of_squares[place], entries = tree.precision(m)
-                kept = np.abs(entries) > NEGLIGIBLE_EDGE
-                edges = tree.first[kept], tree.second[kept]
-                of_edges = np.outer(np.arange(len(metrics)) == place, 2 * entries[kept])
-                of_probes[place, k:] = 1
-            if space.design.subjects is not None:
-                left, right = left[:, rows], right[:, columns]
-            own.append(np.einsum("mi,mi->i", left, right))
-        weights = of_squares, of_edges, of_probes[:, : k * len(probes)]
-        a, b, c = (np.ascontiguousarray(each, space.dtype) for each in weights)
-        stacked, cells = np.vstack(probes).astype(space.dtype), np.array(own)
-        return cls(edges, stacked[:k], stacked, (a, b, c), cells, np.abs(cells[:, rows == columns]))
+                sums += [
+                    (kernel, members, members, np.ones(m)),
+                    (kernel, on_axes, on_axes, gain - 1),
+                ]
+                scaled = _own_cells(space, turned * (gain - 1)[:, None], turned)
+                own.append(_own_cells(space, features, features) + scaled)
+                continue
+            # With C the rescaling and Ω the precision, aᵀCΩCa is aᵀΩa and a term of low rank.
+            change = (np.sqrt(gain) - 1)[:, None] * vectors
+            rescaled = features + change.T @ turned
+            precision = axes.tree(rescaled[None]).precision(m, features.dtype)
+            white = (precision @ change.T).T
+            sums.append((kernel, on_axes, on_axes + k * len(probes), np.ones(k)))
+            probes.append(2 * white + white @ change.T @ vectors)
+            first, second, entries = precision.row, precision.col, precision.data
+            kept = (first <= second) & (np.abs(entries) > NEGLIGIBLE_EDGE)
+            sums.append(
+                (kernel, first[kept], second[kept], (entries * (1 + (first < second)))[kept])
+            )
+            own.append(_own_cells(space, rescaled, precision @ rescaled))
+        cells = np.array(own)
+        return cls(
+            np.vstack(probes), *_listed(sums), cells, np.abs(cells[:, space.hollow.copies == 1])
+        )
 
-    def sums(self, along: Floats) -> Floats:
-        """Each kernel's form (kernels, ·), from the coordinates (m, ·), which it overwrites."""
-        of_squares, of_edges, of_probes = self.weights
-        sums = np.zeros((len(of_squares), along.shape[1]), along.dtype)
-        if len(self.axes):
-            probed = (self.probes @ along).reshape(-1, len(self.axes), along.shape[1])
-            sums += of_probes @ (probed * probed[0]).reshape(-1, along.shape[1])
-        if len(self.edges[0]):
-            products = along.take(self.edges[0], axis=0)
-            products *= along.take(self.edges[1], axis=0)
-            sums += of_edges @ products
-        sums += of_squares @ np.square(along, out=along)
-        return sums
+
+def _listed(sums: Sequence[tuple[int, Ints, Ints, Floats]]) -> tuple[Ints, Floats]:
+    """Terms and weights, from sums that each have a kernel, two lists of coordinates, and weights."""
+    kernels, first, second, weights = zip(*sums, strict=True)
+    owners = np.repeat(kernels, list(map(len, first)))
+    terms = np.stack([owners, np.concatenate(first), np.concatenate(second)], 1, dtype=np.int32)
+    return terms, np.concatenate(weights)
+
+
+def _own_cells(space: ResidualSpace, left: Floats, right: Floats) -> Floats:
+    """The cells of leftᵀ·right that pair a subject with itself."""
+    if space.design.subjects is not None:
+        left, right = left[:, space.hollow.cells[0]], right[:, space.hollow.cells[1]]
+    return np.einsum("mi,mi->i", left, right)
 
 
 @dataclass(frozen=True, eq=False)
 class NarrowForms:
-    """Sets made ready for the draws, one kernel above another. `members` are their features."""
+    """Sets made ready for the draws, one kernel above another.
+
+    `listed` has their members, probes, terms and weights end to end, and where each set's start.
+    """
 
     sets: Sequence[NarrowSet]
-    members: Sequence[Ints]
+    listed: tuple[Ints, Floats, Ints, Floats, Ints]
     scales: Floats
     own: Floats
     noise: Floats
@@ -120,14 +122,24 @@ class NarrowForms:
         means = noise.mean(axis=1, keepdims=True)
         noise = np.where(means > 0, noise / np.where(means > 0, means, 1), 1)
         arrays = scales, hollow.solve(own) * hollow.copies * scales, noise, traces * scales
-        return cls(sets, members, *(array.astype(space.dtype) for array in arrays))
+        pairs = zip(members, sets, strict=True)
+        counts = [(len(index), each.probes.size, len(each.terms)) for index, each in pairs]
+        listed = (
+            np.concatenate(members, dtype=np.intp),
+            np.concatenate([each.probes.ravel() for each in sets], dtype=space.dtype),
+            np.concatenate([each.terms for each in sets]),
+            np.concatenate([each.weights for each in sets], dtype=space.dtype),
+            np.cumsum([(0, 0, 0), *counts], axis=0),
+        )
+        return cls(sets, listed, *(array.astype(space.dtype) for array in arrays))
 
     def __call__(self, directions: Directions, along: Floats) -> FormValues:
         """From the coordinates (features, q, draws) of all the features."""
-        flat, q = along.reshape(len(along), -1), directions.q
-        pairs = zip(self.sets, self.members, strict=True)
-        sums = np.concatenate([each.sums(flat.take(index, axis=0)) for each, index in pairs])
-        return self.of_sums(directions, sums.reshape(len(sums), q, -1).sum(axis=1))
+        from widetest.kernels.set_loops import quadratic_forms
+
+        flat, kernels = along.reshape(len(along), -1), len(self.sets[0].own)
+        sums = quadratic_forms(flat, *self.listed, kernels).reshape(-1, *along.shape[1:])
+        return self.of_sums(directions, sums.sum(axis=1) if directions.q > 1 else sums[:, 0])
 
     def of_sums(self, directions: Directions, sums: Floats) -> FormValues:
         sums = sums * self.scales

@@ -2,8 +2,6 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from math import exp
-from typing import Any
 
 import numpy as np
 
@@ -18,6 +16,7 @@ from widetest.methods.adaptive.components import (
     KernelValues,
     leading_axes,
     narrow_values,
+    padded,
     windows_by_value,
 )
 from widetest.methods.adaptive.kernels import Axes
@@ -25,7 +24,7 @@ from widetest.methods.adaptive.narrow_forms import NarrowForms, NarrowSet
 from widetest.models.forms import Forms, FormValues, PackedForms
 from widetest.models.null_fit import BLOCK_FEATURES, NullFit
 from widetest.models.residual_space import Directions, ResidualSpace
-from widetest.models.scores import Scores, strongest
+from widetest.models.scores import Scores, squared_lengths, strongest
 from widetest.nulls.statistic import Evaluate, Statistic
 from widetest.parallel.threads import thread_map
 
@@ -39,6 +38,28 @@ TABLE_CELLS = 6 << 20
 
 def is_narrow(n: int, size: int) -> bool:
     return n > PAIRED_SAMPLES and size <= min(max(n, NARROW_FEATURES), BLOCK_FEATURES)
+
+
+@dataclass(frozen=True, eq=False)
+class Members:
+    """The sets' `features` end to end, and where each set `starts`. The last start is the end."""
+
+    features: Ints
+    starts: Ints
+
+    @property
+    def sizes(self) -> Ints:
+        return np.diff(self.starts)
+
+    def after(self, count: int) -> "Members":
+        return replace(self, starts=self.starts[count:])
+
+    def sums(self, table: Floats, bases: Floats | None = None) -> Floats:
+        """By how much each set's rows of the table exceed its base, or else zero, in all."""
+        from widetest.kernels.set_loops import excess_sums
+
+        bases = np.zeros(len(self.starts) - 1, table.dtype) if bases is None else bases
+        return excess_sums(table, self.features, self.starts, bases)
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,7 +81,8 @@ class SharedSets:
 
         fits, space = self.fits, self.fits.weighted.space
         starts = np.append(0, np.cumsum([len(index) for index in sets]))
-        entries = np.ones(starts[-1], space.dtype), np.concatenate(sets), starts
+        members = Members(np.concatenate(sets, dtype=np.intp), starts)
+        entries = np.ones(starts[-1], space.dtype), members.features, starts
         membership, rows = csr_array(entries, shape=(len(sets), fits.data.p)), fits.weighted.whole
         sums = FeatureSums.of(
             space, (membership @ rows).astype(float), membership @ np.vecdot(rows, rows)
@@ -68,7 +90,7 @@ class SharedSets:
         wide = sum(not is_narrow(space.n, len(index)) for index in sets)
         kernels = _by_pairs(fits, sets[:wide], threads), _by_coordinates(fits, sets[wide:], threads)
         alone = [self.alone and self.alone(index) for index in sets]
-        batch = _Batch(fits, sets, membership, sums, *kernels, alone)
+        batch = _Batch(fits, sets, members, sums, *kernels, alone)
         statistic = replace(
             fits.statistic(batch.evaluate, "enrichment"),
             rotatable=ROTATABLE & np.array([own is None for own in alone])[:, None],
@@ -103,9 +125,8 @@ def _by_pairs(fits: Fits, sets: Sequence[Ints], threads: int) -> list[PackedForm
     dense, weighted, n = fits.dense, fits.weighted, fits.dense.space.n
 
     def prepared(stack: Sequence[Ints]) -> tuple[PackedForms, PackedForms]:
-        filled = np.arange(len(stack[0])) < np.array([len(index) for index in stack])[:, None]
-        first, second = np.zeros((2, *filled.shape, n))
-        first[filled], second[filled] = (f.whole[np.concatenate(stack)] for f in (dense, weighted))
+        second = padded(weighted.whole.__getitem__, stack)
+        first = second if dense is weighted else padded(dense.whole.__getitem__, stack)
         axes = _axes(weighted, second)
         grams = np.stack([metric.gram(axes) for metric in fits.metrics], axis=1).reshape(-1, n, n)
         return (
@@ -128,7 +149,8 @@ def _by_coordinates(fits: Fits, sets: Sequence[Ints], threads: int) -> list[Narr
 
     def prepared(index: Ints) -> tuple[NarrowSet, NarrowSet]:
         axes = _axes(weighted, weighted.whole[index][None], narrow=True)
-        return NarrowSet.plain(dense.space, dense.whole[index]), NarrowSet.of(axes, fits.metrics)
+        own = axes.products if dense is weighted else Products(dense.whole[index][None], True)
+        return NarrowSet.plain(dense.space, own), NarrowSet.of(axes, fits.metrics)
 
     parts = zip(
         (dense, weighted), zip(*thread_map(prepared, sets, threads), strict=True), strict=False
@@ -142,7 +164,7 @@ class _Batch:
 
     fits: Fits
     sets: Sequence[Ints]
-    membership: Any
+    members: Members
     sums: FeatureSums
     forms: list[PackedForms]
     narrow_forms: list[NarrowForms]
@@ -182,8 +204,7 @@ class _Batch:
                 values[wide:, 1:3] = found.studentised().reshape(-1, 2, count)
             if (fit := _narrow_fits(self.fits)[0]) is not self.fits.scored:
                 along = dense.along(fit.whole)
-            # Plain sums of squares need no loop over the sets.
-            sums = self.membership[wide:] @ np.einsum("mqb,mqb->mb", along, along)
+            sums = self.members.after(wide).sums(squared_lengths(along, overwrite=True))
             values[wide:, 0] = self.narrow_forms[0].of_sums(dense, sums).pseudo_f()
 
     def _fill_scores(self, values: Floats, directions: Directions, along: Floats | None) -> None:
@@ -196,11 +217,10 @@ class _Batch:
             total += ones @ own
             squares += ones @ np.square(own, out=own)
             _likelihood_ratios(own, ratios[span])
-        for own, index in zip(values, self.sets, strict=True):
-            own[4] = _sparse(ratios.take(index, axis=0), directions.q)
+        values[:, 4] = _sparse(self.members, ratios, directions.q)
         centre, variance = total / p, squares / p - (total / p) ** 2
         spread = np.sqrt(np.where(variance > 1e-5 * centre * centre, variance, np.inf))
-        means = self.membership @ scores / np.diff(self.membership.indptr).astype(dtype)[:, None]
+        means = self.members.sums(scores) / self.members.sizes.astype(dtype)[:, None]
         values[:, 5] = (means - centre.astype(dtype)) / spread.astype(dtype)
 
     def only(self, test: int, place: int, rotated: bool) -> Evaluate:
@@ -218,7 +238,8 @@ class _Batch:
     ) -> Callable[[Directions], Floats]:
         def sparse(directions: Directions) -> Floats:
             squares = np.square(self.fits.scores.of(rows, directions))
-            return _sparse(_likelihood_ratios(squares, squares), directions.q)
+            every = Members(np.arange(len(rows)), np.array([0, len(rows)]))
+            return _sparse(every, _likelihood_ratios(squares, squares), directions.q)
 
         if place > 2:
             return (
@@ -235,11 +256,11 @@ class _Batch:
         return lambda directions: finish(forms(directions))[kernel]
 
 
-def _sparse(ratios: Floats, q: int) -> Floats:
-    """As `Scores.extremes` has it, from a set's likelihood ratios, which it overwrites."""
-    base = exp(strongest(len(ratios), q)[1] ** 2 / 2)
-    ratios -= base
-    return np.log(np.maximum(ratios, 0, out=ratios).sum(axis=0) + base)
+def _sparse(members: Members, ratios: Floats, q: int) -> Floats:
+    """As `Scores.extremes` has it, from the features' likelihood ratios."""
+    thresholds = np.array([strongest(size, q)[1] for size in members.sizes.tolist()])
+    bases = np.exp(thresholds**2 / 2).astype(ratios.dtype)
+    return np.log(members.sums(ratios, bases) + bases[:, None])
 
 
 def _likelihood_ratios(squares: Floats, out: Floats) -> Floats:
