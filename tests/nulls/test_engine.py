@@ -50,6 +50,15 @@ def test_ranks_against_loops_whatever_the_rounding(rng):
     assert np.array_equal(counts, (exact[..., None, :] >= exact[..., None]).sum(axis=3))
 
 
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+def test_ranks_of_both_signs_and_any_size(rng, dtype):
+    sizes = rng.choice([0, 1e-30, 1e-3, 1, 7, 1e30], size=(2, 1, 300))
+    values = (sizes * rng.choice([-1, 1], size=sizes.shape)).astype(dtype)
+    null, counts = NullSample.ranking(values, np.zeros(1))
+    assert np.array_equal(null.ordered, np.sort(values))
+    assert np.array_equal(counts, (values[..., None, :] >= values[..., None]).sum(axis=3))
+
+
 def test_a_batch_of_tests_gives_what_each_gives_alone(rng):
     loads, draws = rng.normal(size=(30, 4, 3)), Draws(SignFlips(30), 1499, 0)
 

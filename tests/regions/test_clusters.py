@@ -56,7 +56,7 @@ def assert_as_enumerated(table, draws, least, edges):
 @pytest.mark.parametrize("graph", ["line", "image", "random"])
 def test_one_sample_against_enumeration(graph, rng, monkeypatch):
     # Clusters must survive the ends of tiles, and a window that takes few draws at a time.
-    monkeypatch.setattr(scores, "TILE_CELLS", 1)
+    monkeypatch.setattr(scores, "SCORED_CELLS", 1)
     monkeypatch.setattr(clusters, "WINDOW_CELLS", 2000)
     x = smooth(rng, 7, 150) + 1.5 * np.sin(np.arange(150) / 7)
     edges = {

@@ -85,3 +85,24 @@ def test_two_workers_give_the_same_table():
         for count in (1, 2)
     )
     pd.testing.assert_frame_equal(one, two, check_exact=True)
+
+
+@pytest.mark.parametrize("role", ["groups", "response"])
+def test_a_set_does_not_depend_on_those_padded_with_it(role):
+    rng = np.random.default_rng(4)
+    x = simulated(rng, 10)[0]
+    design = {"groups": FIRST} if role == "groups" else {"response": rng.normal(size=N)}
+    problem = prepare(
+        layout_of(x, **design), settings_of("adaptive", None, 199, 0, False, "raise", None)
+    )
+    shared, draws = problem.method.resampled_sets(problem.data), next(problem.draws.batches())
+    sets = [np.arange(0, 40), np.arange(50, 87), np.arange(87, 120), np.arange(3, 4)]
+    assert len(next(many._stacks(sets, N, narrow=True))) == 3
+    statistic = shared.statistic(sets, 1)[0]
+    together = statistic(draws)
+    for place, members in enumerate(sets):
+        alone = shared.statistic([members], 1)[0](draws)[0]
+        assert together[place] == pytest.approx(alone, rel=1e-3, abs=1e-3)
+        for component in range(5):
+            followed = statistic.component(place, component)(draws)
+            assert followed == pytest.approx(alone[component], rel=1e-3, abs=1e-3)

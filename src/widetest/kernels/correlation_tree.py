@@ -18,27 +18,25 @@ LARGEST = 0.999
 
 @dataclass(frozen=True, eq=False)
 class Tree:
-    """Edges between features, which are numbered through the stack, and their correlations."""
+    """The sparse inverse of the tree's correlation matrix, over all the features of the stack."""
 
-    first: Ints
-    second: Ints
-    correlations: Floats
+    precision: Any
 
-    def precision(self, size: int, dtype: Any) -> Any:
-        """The inverse of the tree's correlation matrix, as a sparse one."""
+    @classmethod
+    def of(cls, first: Ints, second: Ints, correlations: Floats, size: int, dtype: Any) -> "Tree":
+        """From its edges."""
         from scipy.sparse import coo_array
 
-        gains, own = self.correlations / (1 - self.correlations**2), np.arange(size)
-        rows = np.concatenate([self.first, self.second, own])
-        columns = np.concatenate([self.second, self.first, own])
-        added = np.bincount(rows[:-size], np.tile(gains * self.correlations, 2), size)
+        gains, own = correlations / (1 - correlations**2), np.arange(size)
+        rows, columns = np.concatenate([first, second, own]), np.concatenate([second, first, own])
+        added = np.bincount(rows[:-size], np.tile(gains * correlations, 2), size)
         entries = np.concatenate([-gains, -gains, 1 + added], dtype=dtype)
-        return coo_array((entries, (rows, columns)), shape=(size, size))
+        return cls(coo_array((entries, (rows, columns)), shape=(size, size)))
 
     def whitening(self, features: Floats) -> Floats:
         """The precision matrix times the features (sets, p, ·)."""
-        rows = features.reshape(-1, features.shape[2])
-        return (self.precision(len(rows), rows.dtype) @ rows).reshape(features.shape)
+        sets, p, width = features.shape
+        return (self.precision @ features.reshape(sets * p, width)).reshape(features.shape)
 
 
 def correlation_tree(features: Floats, df: int, robust: bool = True) -> Tree:
@@ -71,4 +69,4 @@ def correlation_tree(features: Floats, df: int, robust: bool = True) -> Tree:
     correlations = np.vecdot(unit[first], unit[second]).clip(-1, 1).astype(np.float64)
     rivals = present.sum(axis=1)[first // p]
     chance = CHANCE_ODDS * rivals * (1 - correlations**2) ** max(df / 2 - 1, 0)
-    return Tree(first, second, correlations * LARGEST / (1 + chance))
+    return Tree.of(first, second, correlations * LARGEST / (1 + chance), sets * p, unit.dtype)

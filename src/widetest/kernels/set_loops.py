@@ -16,12 +16,13 @@ TILE = 128  # Columns at a time, so that a set's rows stay in the cache.
 def excess_sums(table: Floats, members: Ints, starts: Ints, bases: Floats) -> Floats:
     """By how much each set's rows exceed its base, in all: (sets, columns)."""
     sums = np.zeros((len(bases), table.shape[1]), table.dtype)
-    for each in range(len(bases)):
-        total, base = sums[each], bases[each]
-        for member in members[starts[each] : starts[each + 1]]:
-            row = table[member]
-            for column in range(len(row)):
-                total[column] += max(row[column], base) - base
+    for start in range(0, table.shape[1], 2 * TILE):
+        for each in range(len(bases)):
+            total, base = sums[each, start : start + 2 * TILE], bases[each]
+            for member in members[starts[each] : starts[each + 1]]:
+                row = table[member, start:]
+                for column in range(len(total)):
+                    total[column] += max(row[column], base) - base
     return sums
 
 
@@ -43,7 +44,11 @@ def quadratic_forms(
     """
     sets, width = len(starts) - 1, table.shape[1]
     sums = np.empty((sets, count, width), table.dtype)
-    rows = np.zeros((terms.max() + 1, TILE), table.dtype)
+    height = 0
+    for each in range(sets):
+        size = starts[each + 1, 0] - starts[each, 0]
+        height = max(height, size + (starts[each + 1, 1] - starts[each, 1]) // size)
+    rows = np.zeros((height, TILE), table.dtype)
     totals = np.empty((count, TILE), table.dtype)
     for start in range(0, width, TILE):
         used = min(TILE, width - start)

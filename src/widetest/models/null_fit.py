@@ -6,7 +6,6 @@ is exact wherever the draws are. From here on features are rows.
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 

@@ -9,7 +9,7 @@ on by rotation, which assumes normal errors; any other keeps its exact p-value.
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from itertools import chain, islice
+from itertools import islice
 from typing import TypeVar
 
 import numpy as np
@@ -105,26 +105,28 @@ def resample_tests(
     rotations = draws.rotations if statistic.rotated else None
     share = 1 / (draws.total + (rotations.total if rotations else 0))
     batches = _evaluated(statistic, draws, False, threads, lambda size: advance(size * share))
-    values, rotated = _kept(batches, draws), None
+    kept, rotated = _kept(batches), []
     if rotations:
-        evaluated = _evaluated(
-            statistic, rotations, True, threads, lambda size: advance(size * share)
+        rotated = _kept(
+            _evaluated(statistic, rotations, True, threads, lambda size: advance(size * share))
         )
-        rotated = _kept(evaluated, rotations)
-        rotated[..., 0] = values[..., 0]
-    rotatable = np.broadcast_to(statistic.rotatable, values.shape[:2])
-    size = max(RANKED_CELLS // (values if rotated is None else rotated)[0].size, 1)
-    firsts = range(0, len(values), size)
+        rotated[0][..., 0] = kept[0][..., 0]
+    (count, components, _), total = kept[0].shape, sum(batch.shape[2] for batch in kept)
+    rotatable = np.broadcast_to(statistic.rotatable, (count, components))
+    size = max(RANKED_CELLS // (components * (rotations.total if rotations else total)), 1)
+    firsts = range(0, count, size)
 
     def ranked(first: int) -> Resampled:
         tests = slice(first, first + size)
-        null, counts = NullSample.ranking(values[tests], statistic.scales)
-        found = _combined(statistic, draws, values[tests], null, counts)
-        if rotated is None:
+        values = np.concatenate([batch[tests] for batch in kept], axis=2)
+        null, counts = NullSample.ranking(values, statistic.scales)
+        found = _combined(statistic, draws, values, null, counts)
+        if not rotated:
             return found
-        return _continued(found, statistic, counts, rotated[tests], rotatable[tests])
+        turned = np.concatenate([batch[tests] for batch in rotated], axis=2)
+        return _continued(found, statistic, counts, turned, rotatable[tests])
 
-    if values.shape[2] == draws.total:
+    if total == draws.total:
         return list(_mapped(lambda first: finish(ranked(first), first), firsts, threads))
     found = dict(zip(firsts, _mapped(ranked, firsts, threads), strict=True))
     for later in batches:
@@ -151,15 +153,9 @@ def _evaluated(
             yield values
 
 
-def _kept(batches: Iterator[Floats], draws: Draws) -> Floats:
+def _kept(batches: Iterator[Floats]) -> list[Floats]:
     first = next(batches)
-    total = min(draws.total, KEPT_DRAWS // first.shape[2] * first.shape[2])
-    values, start = np.empty((*first.shape[:2], total), first.dtype), 0
-    for batch in chain([first], batches):
-        values[..., start : (start := start + batch.shape[2])] = batch
-        if start == total:
-            break
-    return values
+    return [first, *islice(batches, KEPT_DRAWS // first.shape[2] - 1)]
 
 
 def _smallest(statistic: Statistic, pvalues: Floats) -> Floats:

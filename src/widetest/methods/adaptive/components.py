@@ -1,9 +1,10 @@
 """The five components of the adaptive test, for a whole table."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from math import ceil, log2
+from typing import Any
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from widetest.common.arrays import Floats, Ints
 from widetest.kernels.pairs import DENSE_SAMPLES
 from widetest.kernels.sample_weights import Products, Windows
 from widetest.methods.adaptive.kernels import FOR_A_RESPONSE, FOR_MEANS, Axes, Metric
-from widetest.methods.adaptive.narrow_forms import NarrowForms, NarrowSet
+from widetest.methods.adaptive.narrow_forms import NarrowForms, NarrowKernels
 from widetest.models.data import Data
 from widetest.models.feature_tests import MODERATED_DF, FeatureTests, normal_scores
 from widetest.models.forms import Forms, FormValues
@@ -128,17 +129,22 @@ def is_tall(space: ResidualSpace, p: int) -> bool:
     return space.n > DENSE_SAMPLES and p < space.n and p <= BLOCK_FEATURES
 
 
-def narrow_values(space: ResidualSpace, kernels: NarrowSet, features: Floats) -> KernelValues:
-    forms = NarrowForms.of(space, [kernels], [np.arange(len(features))])
-    rows = features.astype(space.dtype)
+def narrow_values(forms: NarrowForms, features: Floats) -> KernelValues:
+    """Of one set."""
+    rows = features.astype(forms.own.dtype)
     return lambda directions: forms(directions, directions.along(rows))
+
+
+def _tall_values(space: ResidualSpace, kernels: NarrowKernels, features: Floats) -> KernelValues:
+    return narrow_values(NarrowForms.of(space, [kernels], np.arange(len(features))), features)
 
 
 def plain_values(
     space: ResidualSpace, products: Products, factors: Floats | None = None
 ) -> KernelValues:
     if products.narrow:
-        return narrow_values(space, NarrowSet.plain(space, products), products.matrix[0])
+        sizes = np.array(products.matrix.shape[1:2])
+        return _tall_values(space, NarrowKernels.plain(space, products, sizes), products.matrix[0])
     return Forms.of(space, products.matrix, factors)
 
 
@@ -156,10 +162,10 @@ def windows_by_value(places: Floats) -> list[Ints]:
     return windows
 
 
-def padded(take: Callable[[Ints], Floats], sets: Sequence[Ints]) -> Floats:
+def padded(take: Callable[[Ints], Floats], sets: Sequence[Ints], dtype: Any = float) -> Floats:
     """The rows of several sets as a stack (sets, features, n), filled up with zeros."""
     sizes, rows = np.array([len(index) for index in sets]), take(np.concatenate(sets))
-    stack = np.zeros((len(sets), sizes.max(), rows.shape[1]))
+    stack = np.zeros((len(sets), sizes.max(), rows.shape[1]), dtype)
     stack[np.arange(sizes.max()) < sizes[:, None]] = rows
     return stack
 
@@ -182,7 +188,9 @@ def _metric_values(fit: NullFit, metrics: Sequence[Metric]) -> KernelValues:
     products = Products.of(fit.stacked()) if few else Products(fit.gram[None], False)
     axes = Axes(space, products, _windows(fit), counts)
     if is_tall(space, fit.p):
-        return narrow_values(space, NarrowSet.of(axes, metrics), products.matrix[0])
+        return _tall_values(
+            space, NarrowKernels.of(axes, metrics, np.array([fit.p])), products.matrix[0]
+        )
     return Forms.of(
         space, np.concatenate([metric.gram(axes) for metric in metrics]), fit.pair_factors
     )

@@ -20,7 +20,7 @@ from widetest.methods.adaptive.components import (
     windows_by_value,
 )
 from widetest.methods.adaptive.kernels import Axes
-from widetest.methods.adaptive.narrow_forms import NarrowForms, NarrowSet
+from widetest.methods.adaptive.narrow_forms import NarrowForms, NarrowKernels
 from widetest.models.forms import Forms, FormValues, PackedForms
 from widetest.models.null_fit import BLOCK_FEATURES, NullFit
 from widetest.models.residual_space import Directions, ResidualSpace
@@ -33,7 +33,7 @@ PAIRED_SAMPLES = 100
 NARROW_FEATURES = 400
 STACK_CELLS = 1 << 18
 PADDING = 1.3
-TABLE_CELLS = 6 << 20
+TABLE_BYTES = 20 << 20
 
 
 def is_narrow(n: int, size: int) -> bool:
@@ -100,12 +100,12 @@ class SharedSets:
         return statistic, [own.notes if own else () for own in alone]
 
 
-def _stacks(sets: Sequence[Ints], n: int) -> Iterator[Sequence[Ints]]:
+def _stacks(sets: Sequence[Ints], n: int, narrow: bool = False) -> Iterator[Sequence[Ints]]:
     """Sets, given from the largest down, to be padded together while that wastes little."""
     start = 0
     for stop in range(1, len(sets) + 1):
         first, size = len(sets[start]), len(sets[stop]) if stop < len(sets) else -np.inf
-        cells = (stop + 1 - start) * max(first, n) ** 2
+        cells = (stop + 1 - start) * (first * n // 2 if narrow else max(first, n) ** 2)
         # Sets narrower than the sample are worked from their smaller side, so they stay apart.
         if size < n <= first or first > PADDING * size + 8 or cells > STACK_CELLS:
             yield sets[start:stop]
@@ -147,15 +147,20 @@ def _by_coordinates(fits: Fits, sets: Sequence[Ints], threads: int) -> list[Narr
     """The same, as forms in the features' coordinates."""
     dense, weighted = _narrow_fits(fits)
 
-    def prepared(index: Ints) -> tuple[NarrowSet, NarrowSet]:
-        axes = _axes(weighted, weighted.whole[index][None], narrow=True)
-        own = axes.products if dense is weighted else Products(dense.whole[index][None], True)
-        return NarrowSet.plain(dense.space, own), NarrowSet.of(axes, fits.metrics)
+    def prepared(stack: Sequence[Ints]) -> tuple[NarrowKernels, NarrowKernels]:
+        sizes, dtype = np.array([len(index) for index in stack]), dense.space.dtype
+        axes = _axes(weighted, padded(weighted.whole.__getitem__, stack, dtype), narrow=True)
+        own = axes.products
+        if dense is not weighted:
+            own = Products(padded(dense.whole.__getitem__, stack, dtype), True)
+        plain = NarrowKernels.plain(dense.space, own, sizes)
+        return plain, NarrowKernels.of(axes, fits.metrics, sizes)
 
-    parts = zip(
-        (dense, weighted), zip(*thread_map(prepared, sets, threads), strict=True), strict=False
-    )
-    return [NarrowForms.of(fit.space, own, sets) for fit, own in parts]
+    parts = thread_map(prepared, list(_stacks(sets, dense.space.n, narrow=True)), threads)
+    return [
+        NarrowForms.of(fit.space, own, np.concatenate(sets, dtype=np.intp))
+        for fit, own in zip((dense, weighted), zip(*parts, strict=True), strict=False)
+    ]
 
 
 @dataclass(frozen=True, eq=False)
@@ -177,7 +182,8 @@ class _Batch:
     def evaluate(self, draws: np.ndarray, rotated: bool) -> Floats:
         space = self.fits.weighted.space
         values = np.zeros((len(self.sets), 6, len(draws)), space.dtype)
-        width = max(TABLE_CELLS // (self.fits.data.p * space.design.q), 64)
+        room = max(TABLE_BYTES // (self.fits.data.p * space.design.q * values.itemsize), 64)
+        width = 1 << room.bit_length() - 1  # It divides a batch, and fills the loops' tiles.
         for start in range(0, len(draws), width):
             own = values[..., start : start + width]
             dense, weighted = self.fits.directions(draws[start : start + width], rotated)
@@ -251,7 +257,7 @@ class _Batch:
             first, kernel = test * (1 + side) + kernel, 0
             forms = self.forms[side].unpacked(first, space.n)
         else:
-            forms = narrow_values(space, self.narrow_forms[side].sets[test - self._wide], rows)
+            forms = narrow_values(self.narrow_forms[side].alone(test - self._wide), rows)
         finish = FormValues.studentised if side else FormValues.pseudo_f
         return lambda directions: finish(forms(directions))[kernel]
 
