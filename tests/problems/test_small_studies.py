@@ -90,6 +90,15 @@ def test_the_order_of_samples_does_not_change_the_rotations(rng):
     assert first.pvalue == second.pvalue < 0.1
 
 
+def test_the_order_of_samples_does_not_change_the_bound(rng):
+    x = rng.normal(size=(6, 800))
+    x[:3, :200] += rng.uniform(2, 12, 200)
+    how = {"method": wt.Adaptive(moderate=False), "n_resamples": 999, "rng": 0}
+    orders = [0, 1, 2], [2, 0, 1], [1, 2, 0]
+    bounds = {wt.two_sample(x[order], x[3:], **how).at_least for order in orders}
+    assert len(bounds) == 1 and 50 < min(bounds) <= 200
+
+
 def test_a_small_study_finds_its_features(rng):
     overstated = 0
     for run in range(20):

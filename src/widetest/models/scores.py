@@ -181,7 +181,7 @@ class Scores:
         for batch in ((rotated and draws.rotations) or draws).batches():
             if (wanted := BOUND_DRAWS + 1 - sum(map(len, counts))) <= 0:
                 break
-            tiles = self.tiles(self.fit.space.directions(batch[:wanted], rotated))
+            tiles = self.tiles(self.fit.directions(batch[:wanted], rotated))
             counts.append(reaching_thresholds(scores for _, _, scores in tiles))
         return Tails(np.concatenate(counts), self.fit.space.design.q)
 

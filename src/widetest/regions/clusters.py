@@ -91,7 +91,7 @@ class Clusters:
         largest, counts = np.zeros(len(draws)), np.zeros((len(draws), STEPS), np.intp)
         size = max(WINDOW_CELLS // self._window, 1)
         for part in (slice(start, start + size) for start in range(0, len(draws), size)):
-            directions = space.directions(draws[part], rotated)
+            directions = self.scores.fit.directions(draws[part], rotated)
             shape = self._window, len(directions)
             links, masses = np.full((*shape, 2), -1, np.int32), np.zeros(shape)
             for span, along, scores in self.scores.tiles(directions):
