@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 OLDEST := .venv-oldest/bin
 
-.PHONY: demo test docs examples test-oldest bench validate reproduce
+.PHONY: demo test docs examples test-oldest bench validate tables reproduce
 
 demo: .venv/demo-ready
 	$(BIN)/widetest demo
@@ -34,6 +34,9 @@ bench: .venv/dev-ready
 
 validate: .venv/dev-ready
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.validate $(ARGS)
+
+tables: .venv/dev-ready
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.tables $(ARGS)
 
 reproduce: .venv/dev-ready
 	$(BIN)/python -m benchmarks.reproduce $(ARGS)

@@ -7,11 +7,13 @@ python -m benchmarks.comparisons peers
 
 import argparse
 import time
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 import widetest as wt
+from benchmarks.speed.timing import heading, row, seconds
 from widetest.nulls.adjustment import holm
 
 STUDIES = Path(__file__).resolve().parents[2] / "shared" / "data" / "studies"
@@ -45,6 +47,8 @@ def simulated(case, shift, rng):
 
 def errors(cases, runs):
     """With d far away, Holm's correction spends all its level on the three true hypotheses."""
+    title = f"Errors in {runs:,} runs, and power in {runs // 10:,}"
+    heading(title, "Groups", "Any false `fwer` ≤ 0.05", "Power", "That of Holm on separate tests")
     for case in cases:
         rng, erred, found = np.random.default_rng(0), 0, np.zeros(2)
         for run in range(runs):
@@ -58,18 +62,7 @@ def errors(cases, runs):
             alone = [study.test(formula, contrast=x, **how).pvalue for x in table["comparison"]]
             adjusted = np.array([table["fwer"], holm(np.array(alone))])
             found += (adjusted[:, table["comparison"].str.contains("d")] <= LEVEL).mean(axis=1)
-        ours, separate = found / (runs // 10)
-        print(
-            f"{case}: fwer erred in {erred / runs:.3f} of {runs:,} runs; power {ours:.3f}, and "
-            f"{separate:.3f} for Holm on separate tests",
-            flush=True,
-        )
-
-
-def seconds(call):
-    started = time.process_time()
-    call()
-    return time.process_time() - started
+        row(case, *(f"{rate:.3f}" for rate in (erred / runs, *found / (runs // 10))))
 
 
 def speed():
@@ -79,7 +72,7 @@ def speed():
         study = wt.Study(rng.normal(size=(n, p)), sheet)
         for formula in ("~ diet", "~ sex + diet"):
             one, ten = (
-                min(seconds(lambda: verb(formula, rng=0)) for _ in range(2))  # noqa: B023
+                min(seconds(partial(verb, formula, rng=0), time.process_time) for _ in range(2))
                 for verb in (study.test, study.compare)
             )
             print(f"{n} x {p:,}, {formula}: {one:.2f} s; ten pairs {ten / one:.1f} times that")
