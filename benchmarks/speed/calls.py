@@ -97,22 +97,36 @@ def default():
     rng = np.random.default_rng(0)
     heading("The default test", "Work", "Seconds", "Baseline", "Ratio", "Extra MB")
     x, levels = rng.normal(size=(100, 20_000)), rng.normal(size=(480, 500))
-    rows, draws = x.T.astype(np.float32, order="C"), np.ones((10, 100, 1000), np.float32)
+    rows, draws = (
+        x.T.astype(np.float32, order="C"),
+        rng.standard_normal((10, 100, 1000), np.float32),
+    )
     scores = np.empty((20_000, 1000), np.float32)
+
+    def product():
+        return [np.matmul(rows, batch, out=scores) for batch in draws]
+
+    def screened():
+        """The product, and one look at each of its values."""
+        for batch in draws / 10:
+            for tile in np.split(rows, 40):
+                along = tile @ batch
+                np.flatnonzero(np.square(along, out=along) > 10.8)
 
     def factor(count):
         return lambda: wt.k_sample(levels, np.arange(480) % count, n_resamples=999, rng=0)
 
+    def default_test(count):
+        return lambda: wt.two_sample(x[:50], x[50:], n_resamples=count, rng=0)
+
+    against_product = "one single-precision product of draws and data"
     for work, call, against, baseline in (
-        (
-            "50 + 50 × 20,000",
-            lambda: wt.two_sample(x[:50], x[50:], rng=0),
-            "one single-precision product of draws and data",
-            lambda: [np.matmul(rows, batch, out=scores) for batch in draws],
-        ),
+        ("50 + 50 × 20,000", default_test(9999), against_product, product),
+        ("of which, the product and its screening", screened, against_product, product),
+        ("of which, all that is done once", default_test(1), against_product, product),
         ("40 levels, 480 × 500, 999 resamples", factor(40), "4 levels", factor(4)),
     ):
-        ours, theirs = on_one_thread(call, baseline, 3)
+        ours, theirs = on_one_thread(call, baseline)
         row(work, ours, against, ours / theirs, peak_megabytes(call))
 
 

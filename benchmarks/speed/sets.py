@@ -30,6 +30,24 @@ def _measured(call, values, repeats):
     return *on_one_thread(call, lambda: values @ values.T, repeats, products), memory
 
 
+def _unavoidable_steps(n, p, count, draws):
+    """Each draw needs three kernels of each set and their variances, every feature's score, and
+    its rank in five components. These are those sums and sorts with nothing around them."""
+    rng, cells = np.random.default_rng(0), n * (n + 1) // 2
+    kernels, pairs, features, signs, values = (
+        rng.random(shape, np.float32)
+        for shape in ((6 * count, cells), (cells, draws), (p, n), (n, draws), (5 * count, draws))
+    )
+    forms, scores = kernels @ pairs, features @ signs
+    return {
+        "products with the draws": lambda: (
+            np.matmul(kernels, pairs, out=forms),
+            np.matmul(features, signs, out=scores),
+        ),
+        "sorting the draws' values": lambda: [np.sort(rows) for rows in np.split(values, 100)],
+    }
+
+
 @_with_leukemia
 def sets():
     heading("Leukemia, 1,000 Gene Ontology sets, 1,999 resamples", "Test", *COLUMNS)
@@ -39,6 +57,9 @@ def sets():
         options = {"groups": groups, "method": name, "n_resamples": 1999, "rng": 0}
         ours, product, memory = _measured(partial(wt.feature_sets, x, chosen, **options), values, 5)
         row(f"`{name}`", ours, ours / product, memory)
+    for name, step in _unavoidable_steps(*values.shape, len(chosen), 2000).items():
+        taken, product = on_one_thread(step, lambda: values @ values.T, 5, 20)
+        row(f"of which, {name}", taken, taken / product, "")
     design = np.column_stack([np.ones(len(x)), groups == groups[0]])
     places = [np.flatnonzero(x.columns.isin(own)) for own in chosen.values()]
     for name, taken in limma_seconds(values, design, places, 1999, 1000, 200).items():
@@ -62,7 +83,7 @@ def cohort(n=500):
     heading(title, "Test", *COLUMNS)
     x, groups, _, members = simulated_cohort(n)
     call = partial(wt.feature_sets, x, members, groups=groups, rng=0)
-    ours, product, memory = _measured(call, x, 1)
+    ours, product, memory = _measured(call, x, 3 if n <= 500 else 1)
     row("`adaptive`", ours, ours / product, memory)
     design = np.column_stack([np.ones(n), groups])
     for name, taken in limma_seconds(x, design, members.values(), 9999, 50, 10).items():
@@ -96,13 +117,13 @@ def workers():
         ("Cohort of 500", partial(wt.feature_sets, large, members, groups=halves, rng=0)),
     ):
         call(n_resamples=999)
-        tables, times = [], []
-        for count in (1, 2):
+        tables, times = {}, [np.inf, np.inf]
+        for count in (1, 2) * 3:
             started = time.perf_counter()
             with threadpool_limits(1):
-                tables.append(call(workers=count))
-            times.append(time.perf_counter() - started)
-        same = "identical" if tables[0].equals(tables[1]) else "DIFFERENT"
+                tables[count] = call(workers=count)
+            times[count - 1] = min(times[count - 1], time.perf_counter() - started)
+        same = "identical" if tables[1].equals(tables[2]) else "DIFFERENT"
         row(name, *times, times[0] / times[1], same)
 
 
