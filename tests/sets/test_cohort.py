@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 import widetest as wt
-from widetest.methods.adaptive import sets as many
+from widetest.methods.adaptive import set_forms
 from widetest.problems.designs import layout_of
 from widetest.problems.prepare import prepare
 from widetest.problems.settings import settings_of
@@ -35,7 +35,7 @@ def pvalues(x, sets, design, rng, n_resamples=99):
 @pytest.mark.parametrize("spread", [0.5, 1, 2])
 def test_null_sets_keep_their_level_beside_strongly_affected_ones(spread, covariates):
     rng, found = np.random.default_rng(0), []
-    assert many.is_narrow(N, SIZE)
+    assert set_forms.is_narrow(N, SIZE)
     for _ in range(12):
         x, sets, design = simulated(rng, 150, spread, covariates)
         x[FIRST, 100 * SIZE :] += rng.normal(0, 3, size=50 * SIZE)
@@ -50,7 +50,7 @@ def test_power_is_that_of_the_forms_in_pairs_of_samples(monkeypatch, covariates)
     x, sets, design = simulated(rng, 150, 2, covariates)
     x[FIRST] += rng.normal(0, 0.4, size=x.shape[1])
     narrow = pvalues(x, sets, design, 0, 199)
-    monkeypatch.setattr(many, "PAIRED_SAMPLES", N)
+    monkeypatch.setattr(set_forms, "PAIRED_SAMPLES", N)
     paired = pvalues(x, sets, design, 0, 199)
     assert not np.array_equal(narrow, paired)
     assert stats.spearmanr(narrow, paired).statistic > 0.95
@@ -71,7 +71,7 @@ def components(x, design, equal_cov):
 def test_narrow_forms_follow_those_in_pairs_of_samples(monkeypatch, equal_cov, covariates):
     x, _, design = simulated(np.random.default_rng(2), 10, covariates=covariates)
     narrow = components(x, design, equal_cov)
-    monkeypatch.setattr(many, "PAIRED_SAMPLES", N)
+    monkeypatch.setattr(set_forms, "PAIRED_SAMPLES", N)
     paired = components(x, design, equal_cov)
     agreement = np.mean(stats.zscore(narrow, axis=2) * stats.zscore(paired, axis=2), axis=2)
     # With one covariance there is no standard error to differ in, and only the unit does.
@@ -97,7 +97,7 @@ def test_a_set_does_not_depend_on_those_padded_with_it(role):
     )
     shared, draws = problem.method.resampled_sets(problem.data), next(problem.draws.batches())
     sets = [np.arange(0, 40), np.arange(50, 87), np.arange(87, 120), np.arange(3, 4)]
-    assert len(next(many._stacks(sets, N, narrow=True))) == 3
+    assert len(next(set_forms._stacks(sets, N, narrow=True))) == 3
     statistic = shared.statistic(sets, 1)[0]
     together = statistic(draws)
     for place, members in enumerate(sets):

@@ -55,7 +55,7 @@ def inverse_forms(squares: Floats, columns: Floats) -> Floats:
 
 
 @dataclass(frozen=True, eq=False)
-class Spectrum:
+class Eigensystem:
     """The eigenvalues (sets, m), ascending. `vectors` are the eigenvectors, as columns."""
 
     values: Floats
@@ -100,6 +100,6 @@ class Tridiagonal:
         return found.mT
 
 
-def spectrum_of(squares: Floats) -> Spectrum | Tridiagonal:
+def spectrum_of(squares: Floats) -> Eigensystem | Tridiagonal:
     single = squares.dtype == np.float32
-    return Tridiagonal(squares) if single else Spectrum(*np.linalg.eigh(squares))
+    return Tridiagonal(squares) if single else Eigensystem(*np.linalg.eigh(squares))

@@ -12,7 +12,7 @@ import numpy as np
 from widetest.common.arrays import Floats, Mask
 from widetest.kernels.correlation_tree import Tree, correlation_tree
 from widetest.kernels.sample_weights import Products, Windows
-from widetest.kernels.symmetric import Spectrum, Tridiagonal, spectrum_of
+from widetest.kernels.symmetric import Eigensystem, Tridiagonal, spectrum_of
 from widetest.models.null_fit import own_noise, unit_weights
 from widetest.models.residual_space import ResidualSpace
 from widetest.parallel.threads import cached_property
@@ -45,7 +45,7 @@ class Axes:
         return np.sqrt(weights).astype(self.products.matrix.dtype)
 
     @cached_property
-    def spectrum(self) -> Spectrum | Tridiagonal:
+    def spectrum(self) -> Eigensystem | Tridiagonal:
         projector, roots = self.space.projector.weighted(self.roots), self.roots[:, None]
         evened = projector(self.products.matrix * roots)
         narrow = self.products.narrow

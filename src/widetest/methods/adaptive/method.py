@@ -9,7 +9,8 @@ from widetest.common.bibliography import cite
 from widetest.common.notes import Caution
 from widetest.methods.adaptive import cautions
 from widetest.methods.adaptive.components import Fits, whole_statistic
-from widetest.methods.adaptive.sets import SharedSets, is_narrow
+from widetest.methods.adaptive.set_forms import is_narrow
+from widetest.methods.adaptive.sets import SharedSets
 from widetest.methods.adaptive.skewed import skewed_scores, skewed_statistic
 from widetest.methods.adaptive.skewness import CONVINCING_SKEW, skew_evidence
 from widetest.methods.base import Method, Profile, SetStatistics, check_choice

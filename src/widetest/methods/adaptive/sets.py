@@ -1,43 +1,27 @@
 """The five components for many feature sets, which share the draws, weights and scores."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from widetest.common.arrays import Floats, Ints
 from widetest.common.notes import Note
-from widetest.kernels.sample_weights import Products
 from widetest.methods.adaptive.components import (
-    ALL_PAIRS,
     ROTATABLE,
     FeatureSums,
     Fits,
     KernelValues,
-    leading_axes,
     narrow_values,
-    padded,
-    windows_by_value,
 )
-from widetest.methods.adaptive.kernels import Axes
-from widetest.methods.adaptive.narrow_forms import NarrowForms, NarrowKernels
-from widetest.models.forms import Forms, FormValues, PackedForms
-from widetest.models.null_fit import BLOCK_FEATURES, NullFit
+from widetest.methods.adaptive.narrow_forms import NarrowForms
+from widetest.methods.adaptive.set_forms import by_coordinates, by_pairs, is_narrow, narrow_fits
+from widetest.models.forms import FormValues, PackedForms
 from widetest.models.residual_space import Directions, ResidualSpace
 from widetest.models.scores import Scores, squared_lengths, strongest
 from widetest.nulls.statistic import Evaluate, Statistic
-from widetest.parallel.threads import thread_map
 
-PAIRED_SAMPLES = 100
-"""With more samples, a set that has fewer features than that is worked from its coordinates."""
-NARROW_FEATURES = 400
-STACK_CELLS = 1 << 18
-PADDING = 1.3
 TABLE_BYTES = 20 << 20
-
-
-def is_narrow(n: int, size: int) -> bool:
-    return n > PAIRED_SAMPLES and size <= min(max(n, NARROW_FEATURES), BLOCK_FEATURES)
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,7 +72,7 @@ class SharedSets:
             space, (membership @ rows).astype(float), membership @ np.vecdot(rows, rows)
         )
         wide = sum(not is_narrow(space.n, len(index)) for index in sets)
-        kernels = _by_pairs(fits, sets[:wide], threads), _by_coordinates(fits, sets[wide:], threads)
+        kernels = by_pairs(fits, sets[:wide], threads), by_coordinates(fits, sets[wide:], threads)
         alone = [self.alone and self.alone(index) for index in sets]
         batch = _Batch(fits, sets, members, sums, *kernels, alone)
         statistic = replace(
@@ -98,69 +82,6 @@ class SharedSets:
             approximate=any(alone) or not space.units.exact,
         )
         return statistic, [own.notes if own else () for own in alone]
-
-
-def _stacks(sets: Sequence[Ints], n: int, narrow: bool = False) -> Iterator[Sequence[Ints]]:
-    """Sets, given from the largest down, to be padded together while that wastes little."""
-    start = 0
-    for stop in range(1, len(sets) + 1):
-        first, size = len(sets[start]), len(sets[stop]) if stop < len(sets) else -np.inf
-        cells = (stop + 1 - start) * (first * n // 2 if narrow else max(first, n) ** 2)
-        # Sets narrower than the sample are worked from their smaller side, so they stay apart.
-        if size < n <= first or first > PADDING * size + 8 or cells > STACK_CELLS:
-            yield sets[start:stop]
-            start = stop
-
-
-def _axes(fit: NullFit, features: Floats, narrow: bool = False) -> Axes:
-    products, windows = Products.of([features], narrow), [features]
-    if features.shape[1] > ALL_PAIRS:
-        places = features[0] @ leading_axes(fit.space, features[0].T @ features[0])
-        windows = [features[:, own] for own in windows_by_value(places)]
-    return Axes(fit.space, products, lambda: windows, features.any(axis=2).sum(axis=1))
-
-
-def _by_pairs(fits: Fits, sets: Sequence[Ints], threads: int) -> list[PackedForms]:
-    """The dense kernel of each set, and the other two, as matrices over the pairs of units."""
-    dense, weighted, n = fits.dense, fits.weighted, fits.dense.space.n
-
-    def prepared(stack: Sequence[Ints]) -> tuple[PackedForms, PackedForms]:
-        second = padded(weighted.whole.__getitem__, stack)
-        first = second if dense is weighted else padded(dense.whole.__getitem__, stack)
-        axes = _axes(weighted, second)
-        grams = np.stack([metric.gram(axes) for metric in fits.metrics], axis=1).reshape(-1, n, n)
-        return (
-            Forms.of(dense.space, first.mT @ first, dense.pair_factors).packed,
-            Forms.of(weighted.space, grams, weighted.pair_factors).packed,
-        )
-
-    parts = thread_map(prepared, list(_stacks(sets, n)), threads)
-    return [PackedForms.joined(own) for own in zip(*parts, strict=True)]
-
-
-def _narrow_fits(fits: Fits) -> tuple[NullFit, NullFit]:
-    """Among so many samples, leaving one out changes a feature's spread too little to matter."""
-    return fits.scored if fits.dense is fits.weighted else fits.dense, fits.scored
-
-
-def _by_coordinates(fits: Fits, sets: Sequence[Ints], threads: int) -> list[NarrowForms]:
-    """The same, as forms in the features' coordinates."""
-    dense, weighted = _narrow_fits(fits)
-
-    def prepared(stack: Sequence[Ints]) -> tuple[NarrowKernels, NarrowKernels]:
-        sizes, dtype = np.array([len(index) for index in stack]), dense.space.dtype
-        axes = _axes(weighted, padded(weighted.whole.__getitem__, stack, dtype), narrow=True)
-        own = axes.products
-        if dense is not weighted:
-            own = Products(padded(dense.whole.__getitem__, stack, dtype), True)
-        plain = NarrowKernels.plain(dense.space, own, sizes)
-        return plain, NarrowKernels.of(axes, fits.metrics, sizes)
-
-    parts = thread_map(prepared, list(_stacks(sets, dense.space.n, narrow=True)), threads)
-    return [
-        NarrowForms.of(fit.space, own, np.concatenate(sets, dtype=np.intp))
-        for fit, own in zip((dense, weighted), zip(*parts, strict=True), strict=False)
-    ]
 
 
 @dataclass(frozen=True, eq=False)
@@ -183,7 +104,7 @@ class _Batch:
         space = self.fits.weighted.space
         values = np.zeros((len(self.sets), 6, len(draws)), space.dtype)
         room = max(TABLE_BYTES // (self.fits.data.p * space.design.q * values.itemsize), 64)
-        width = 1 << room.bit_length() - 1  # It divides a batch, and fills the loops' tiles.
+        width = 1 << (room.bit_length() - 1)  # It divides a batch, and fills the loops' tiles.
         for start in range(0, len(draws), width):
             own = values[..., start : start + width]
             dense, weighted = self.fits.directions(draws[start : start + width], rotated)
@@ -208,7 +129,7 @@ class _Batch:
             if weighted:
                 found = self.narrow_forms[1](weighted, along)
                 values[wide:, 1:3] = found.studentised().reshape(-1, 2, count)
-            if (fit := _narrow_fits(self.fits)[0]) is not self.fits.scored:
+            if (fit := narrow_fits(self.fits)[0]) is not self.fits.scored:
                 along = dense.along(fit.whole)
             sums = self.members.after(wide).sums(squared_lengths(along, overwrite=True))
             values[wide:, 0] = self.narrow_forms[0].of_sums(dense, sums).pseudo_f()
@@ -234,7 +155,7 @@ class _Batch:
         if own := self.alone[test]:
             return own.component(0, place)
         fits = self.fits
-        dense, other = (fits.dense, fits.weighted) if test < self._wide else _narrow_fits(fits)
+        dense, other = (fits.dense, fits.weighted) if test < self._wide else narrow_fits(fits)
         fit = (dense, other, other, fits.weighted, fits.scored)[place]
         values = self._component(test, place, fit.whole[self.sets[test]], fit.space)
         return lambda draws: values(fit.space.directions(draws, rotated)).ravel()
