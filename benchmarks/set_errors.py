@@ -1,10 +1,10 @@
-"""Error rates over Gene Ontology sets, in real data with no true difference.
+"""Error rates over Gene Ontology sets, in real data with no true difference; and power.
 
-    python -m benchmarks.set_errors [shuffled] [small] [--runs N]
+    python -m benchmarks.set_errors [shuffled] [small] [power] [--runs N]
 
 "shuffled" shuffles the Leukemia labels. "small" splits a few samples of one kind at random, so that
 p-values go below their floor by rotation. With every null hypothesis true, the false discovery
-rate is the chance of any discovery.
+rate is the chance of any discovery. "power" has the true labels.
 """
 
 import numpy as np
@@ -61,5 +61,24 @@ def small(runs=500):
             row(study, name, *rates(tables, columns))
 
 
+def power(runs=100):
+    x, groups, sets = leukemia.load(SETS)
+    x, columns = members_only(x, sets), ["fwer", "fdr"]
+    title = f"Power: ALL against AML, in {runs} subsets of Leukemia's samples"
+    shares = (f"Share with `{name}` ≤ 0.05" for name in columns)
+    heading(title, "Samples", "Method", "Any `fdr` ≤ 0.05", *shares)
+    for size, method in ((3, "adaptive"), (4, "adaptive"), (10, "adaptive"), (10, "randomization")):
+        rng, found = np.random.default_rng(0), []
+        for _ in range(runs):
+            rows = [
+                rng.permutation(np.flatnonzero(groups == own))[:size] for own in np.unique(groups)
+            ]
+            rows = np.concatenate(rows)
+            options = {"method": method, "n_resamples": round(SETS / LEVEL) - 1, "rng": rng}
+            table = wt.feature_sets(x.iloc[rows], sets, groups=groups[rows], **options)
+            found.append([table["fdr"].min() <= LEVEL, *(table[columns] <= LEVEL).mean()])
+        row(f"{size} + {size}", f"`{method}`", *(f"{mean:.2f}" for mean in np.mean(found, axis=0)))
+
+
 if __name__ == "__main__":
-    run_parts(__doc__, shuffled, small)
+    run_parts(__doc__, shuffled, small, power)

@@ -18,9 +18,10 @@ PAGES = {
         ["levels"],
     ),
     "sets": (
-        "Error rates of sets",
-        """Real samples with no true difference, except in the last table. The first two tables have
-        100 Gene Ontology sets, in 1,000 shuffles of Leukemia's labels and in 500 splits.""",
+        "Error rates and power of sets",
+        """The first three tables have 100 Gene Ontology sets. With no true difference, Leukemia's
+        labels are shuffled 1,000 times, and like samples are split 500 times. Brackets hold 95%
+        intervals.""",
         ["set_errors", "standing_out level overstated --runs 500"],
     ),
     "comparisons": (
