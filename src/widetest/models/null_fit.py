@@ -167,8 +167,10 @@ class NullFit:
 
     def blocks_for_draws(self) -> Iterator[Floats]:
         """Blocks in the precision of the draws. Once sets hold them all, none is read again."""
-        if self.residuals.is_small or "whole" in vars(self):
+        if self.residuals.is_small:
             return iter([self.whole])
+        if "whole" in vars(self):  # In the same blocks, so that sums are rounded alike.
+            return (self.whole[span] for span in self.residuals.spans)
         return (rows.astype(self.space.dtype, copy=False) for rows in self._read())
 
     def take(self, index: Ints) -> Floats:

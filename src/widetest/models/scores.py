@@ -157,11 +157,11 @@ class Scores:
         excess = np.maximum(np.exp((scores**2 - largest[draw] ** 2) / 2) - base[draw], 0)
         return largest**2 / 2 + np.log(base + np.bincount(draw, excess, count)), largest
 
-    def at_least(self, draws: Draws, sets: Sequence[Ints] | None = None) -> Ints:
+    def at_least(self, tails: Tails, sets: Sequence[Ints] | None = None) -> Ints:
         """A 95% lower bound on the number of features that differ: in each set, or in all."""
         sizes = np.minimum(np.abs(self.tests.scores), np.abs(self.observed).max())
         simes = self.fit.p / ALPHA if self._may_understate else 0.0
-        return replace(self.tails(draws), least_ratio=simes).at_least(sizes, sets)
+        return replace(tails, least_ratio=simes).at_least(sizes, sets)
 
     def fwer(self, found: Resampled) -> Floats:
         """The features' family-wise p-values, from draws whose last component is their largest."""

@@ -104,6 +104,11 @@ def thread_map(
         yield from _on_threads(function, items, count) if count > 1 else map(function, items)
 
 
+def side_by_side(*jobs: Callable[[], Any], count: int) -> list[Any]:
+    """The answers of unlike jobs, on so many threads."""
+    return list(thread_map(lambda job: job(), jobs, count))
+
+
 def _on_threads(
     function: Callable[[Item], Answer], items: Sequence[Item], count: int
 ) -> Iterator[Answer]:

@@ -87,7 +87,7 @@ def resampled_fields(problem: Problem) -> dict[str, Any]:
         answer["features"] = feature_table(problem.layout, problem.data, scores.tests, fwer)
         answer |= shares_of(problem.layout, problem.data.columns)
         bounded = answer["pvalue"] <= ALPHA
-        answer["at_least"] = int(scores.at_least(problem.draws)[0]) if bounded else 0
+        answer["at_least"] = int(scores.at_least(scores.tails(problem.draws))[0]) if bounded else 0
     return answer
 
 

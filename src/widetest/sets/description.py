@@ -11,6 +11,7 @@ from widetest.models.data import Data
 from widetest.models.effect_size import explained_shares
 from widetest.models.scores import Scores
 from widetest.nulls.discoveries import ALPHA
+from widetest.parallel.threads import side_by_side
 from widetest.sets.run import SetRun
 
 TOP_FEATURES = 3
@@ -66,10 +67,14 @@ def correlations(data: Data) -> Floats:
 
 def effect_columns(run: SetRun, sets: Sequence[Ints], scores: Scores) -> dict[str, Any]:
     columns, design = run.problem.data.columns, run.problem.data.design
-    shares = explained_shares(
-        columns, design.directions, design.nuisance, design.intercept, sets, design.subjects, False
+    model = design.directions, design.nuisance, design.intercept
+    tails, shares, effects = side_by_side(
+        lambda: scores.tails(run.problem.draws),
+        lambda: explained_shares(columns, *model, sets, design.subjects, False),
+        lambda: scores.tests.effects,
+        count=run.threads,
     )
-    effects, bounds = scores.tests.effects, scores.at_least(run.problem.draws, sets)
+    bounds = scores.at_least(tails, sets)
     sizes = np.array([len(members) for members in sets])
     return {
         "effect_size": shares.effect_size,

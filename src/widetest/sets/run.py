@@ -61,6 +61,7 @@ class SetRun:
     drawn: StepDown
     rotated: StepDown
     approximate: bool
+    threads: int
 
     @classmethod
     def of(cls, problem: Problem, sets: Sequence[Ints], workers: Any) -> "SetRun":
@@ -70,11 +71,12 @@ class SetRun:
         drawn, rotated, approximate = StepDown(), StepDown(), False
         # Threads can share the features' scores, which processes would each compute again.
         threaded = _shares_scores(problem) and (workers is None or isinstance(workers, Integral))
+        threads = int(workers or 1) if threaded else 1
         with progress("Testing sets", len(sets)) as advance:
             resampled = problem.calibration == "resampling"
             runner: Any = ResamplingRunner(problem) if resampled else FormulaRunner(problem)
             if threaded:
-                runner, workers = ResamplingRunner(problem, int(workers or 1), advance), None
+                runner, workers = ResamplingRunner(problem, threads, advance), None
             finished = run_batches(type(runner).run, runner, batches, workers)
             for batch, answers in zip(plan, finished, strict=True):
                 found.update(zip(batch, answers.each, strict=True))
@@ -85,7 +87,7 @@ class SetRun:
         ordered = sorted(found.items())
         answered = {place: each for place, each in ordered if isinstance(each, Answer)}
         refused = {place: each for place, each in ordered if isinstance(each, str)}
-        return cls(problem, answered, refused, drawn, rotated, approximate)
+        return cls(problem, answered, refused, drawn, rotated, approximate, threads)
 
     @property
     def resampled(self) -> bool:

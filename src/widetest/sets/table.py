@@ -210,6 +210,7 @@ def _table(run: SetRun, matched: Matched, by_camera: CameraSets | None) -> "pd.D
     shared = problem.method.resampled_sets(problem.data) if run.resampled else None
     scores, pvalues = shared.scores if shared else None, run.column("pvalue")
     rotations = problem.draws.rotations if run.resampled else None
+    effects = effect_columns(run, sets, scores) if scores else {}
     columns = {
         "size": [len(own) for own in sets],
         "statistic": run.column("statistic"),
@@ -227,8 +228,7 @@ def _table(run: SetRun, matched: Matched, by_camera: CameraSets | None) -> "pd.D
         columns["resampled_pvalue"] = run.column("resampled_pvalue")
     if run.resampled and problem.settings.precise:
         columns["log10_standard_error"] = run.column("log_error") / log(10)
-    if scores:
-        columns |= effect_columns(run, sets, scores)
+    columns |= effects
     if enrichment == "camera" or scores:
         columns |= enrichment_columns(run, sets, by_camera)
     table = pd.DataFrame(columns, index=pd.Index(names, name="set", tupleize_cols=False))

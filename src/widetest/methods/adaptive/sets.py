@@ -20,6 +20,7 @@ from widetest.models.forms import FormValues, PackedForms
 from widetest.models.residual_space import Directions, ResidualSpace
 from widetest.models.scores import Scores, squared_lengths, strongest
 from widetest.nulls.statistic import Evaluate, Statistic
+from widetest.parallel.threads import side_by_side
 
 TABLE_BYTES = 20 << 20
 
@@ -67,11 +68,17 @@ class SharedSets:
         starts = np.append(0, np.cumsum([len(index) for index in sets]))
         members = Members(np.concatenate(sets, dtype=np.intp), starts)
         entries = np.ones(starts[-1], space.dtype), members.features, starts
-        membership, rows = csr_array(entries, shape=(len(sets), fits.data.p)), fits.weighted.whole
-        sums = FeatureSums.of(
-            space, (membership @ rows).astype(float), membership @ np.vecdot(rows, rows)
-        )
         wide = sum(not is_narrow(space.n, len(index)) for index in sets)
+
+        def summed() -> FeatureSums:
+            membership, rows = csr_array(entries, (len(sets), fits.data.p)), fits.weighted.whole
+            squares = membership @ np.vecdot(rows, rows)
+            return FeatureSums.of(space, (membership @ rows).astype(float), squares)
+
+        # What every thread needs later is found first, or each would find it again.
+        sums, *_ = side_by_side(
+            summed, lambda: fits.scored.lengths, lambda: fits.scored.whole, count=threads
+        )
         kernels = by_pairs(fits, sets[:wide], threads), by_coordinates(fits, sets[wide:], threads)
         alone = [self.alone and self.alone(index) for index in sets]
         batch = _Batch(fits, sets, members, sums, *kernels, alone)
