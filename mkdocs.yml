@@ -67,8 +67,9 @@ nav:
       - choosing.md
       - adaptive.md
       - resampling.md
-      - Other methods:
+      - Definitions:
           - methods/README.md
+          - methods/default.md
           - methods/aspu.md
           - methods/bai-saranadasa.md
           - methods/bayes.md
@@ -89,6 +90,7 @@ nav:
           - methods/spatial-sign.md
           - methods/srivastava-du.md
           - methods/wang-peng-li.md
+          - methods/power.md
   - Reference:
       - api.md
       - commands.md
