@@ -15,7 +15,7 @@ from widetest.models.forms import LEAST_NOISE
 from widetest.models.null_fit import NullFit
 from widetest.models.residual_space import Directions
 from widetest.nulls.adjustment import holm
-from widetest.nulls.discoveries import ALPHA, Tails, reaching_thresholds
+from widetest.nulls.discoveries import ALPHA, STEPS, Tails, tally
 from widetest.nulls.resampling import Resampled
 from widetest.nulls.schemes import Draws
 from widetest.parallel.threads import cached_property
@@ -176,14 +176,15 @@ class Scores:
 
     def tails(self, draws: Draws) -> Tails:
         """How many features reach each threshold, in the first draws or else in rotations."""
-        rotated = draws.are_few
-        counts: list[Ints] = []
+        rotated, used = draws.are_few, 0
+        histograms = np.zeros((BOUND_DRAWS + 1, STEPS), np.intp)
         for batch in ((rotated and draws.rotations) or draws).batches():
-            if (wanted := BOUND_DRAWS + 1 - sum(map(len, counts))) <= 0:
+            directions = self.fit.directions(batch[: len(histograms) - used], rotated)
+            for _, _, scores in self.tiles(directions):
+                tally(histograms, used + np.arange(len(directions)), scores)
+            if (used := used + len(directions)) == len(histograms):
                 break
-            tiles = self.tiles(self.fit.directions(batch[:wanted], rotated))
-            counts.append(reaching_thresholds(scores for _, _, scores in tiles))
-        return Tails(np.concatenate(counts), self.fit.space.design.q)
+        return Tails(histograms[:used], self.fit.space.design.q)
 
 
 def _sandwiches(rows: Floats, directions: Directions, draws: Ints, inflation: Floats) -> Floats:

@@ -5,7 +5,7 @@ Their largest ratio over the thresholds is calibrated by the draws, so the bound
 features' correlation (Blanchard, Neuvial and Roquain, 2020).
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -22,32 +22,28 @@ def _steps(scores: Floats) -> Ints:
     return np.minimum(scores * (1 / STEP), STEPS - 1).astype(np.int32)
 
 
-def reaching_thresholds(blocks: Iterable[Floats]) -> Ints:
-    """From blocks of scores (features, draws), how many reach each threshold in each draw."""
-    counts = np.zeros(0, dtype=np.intp)
-    for scores in blocks:
-        starts = STEPS * np.arange(scores.shape[1])
-        counts = counts if counts.size else np.zeros(STEPS * len(starts), dtype=np.intp)
-        np.add.at(counts, (_steps(scores) + starts).ravel(), 1)
-    return counts.reshape(-1, STEPS)[:, ::-1].cumsum(axis=1)[:, ::-1]
+def tally(histograms: Ints, draws: Ints, scores: Floats) -> None:
+    """Count each score in its draw's row of the `histograms` (draws, STEPS)."""
+    np.add.at(histograms.reshape(-1), (_steps(scores) + STEPS * draws).ravel(), 1)
 
 
 @dataclass(frozen=True, eq=False)
 class Tails:
-    """`counts` (draws, thresholds) of the scores that reach each threshold.
+    """`histograms` (draws, thresholds) count the scores from each threshold up to the next.
 
     A score is the root of a χ² on `df` degrees of freedom, less √df − 1. A `least_ratio` of
     the number of features over ALPHA keeps the bound at or below Simes'.
     """
 
-    counts: Ints
+    histograms: Ints
     df: int
     least_ratio: float = 0.0
 
     def _allowed(self) -> Floats:
         """The most features with no effect that reach each threshold, with 95% confidence."""
         expected = chdtrc(self.df, (STEP * np.arange(STEPS) + np.sqrt(self.df) - 1) ** 2)
-        ratios = np.sort((self.counts / expected).max(axis=1))
+        reaching = self.histograms[:, ::-1].cumsum(axis=1)[:, ::-1]
+        ratios = np.sort((reaching / expected).max(axis=1))
         ratio = max(ratios[-1 - int(ALPHA * len(ratios))], self.least_ratio)
         return np.floor(ratio * expected * (1 + 1e-9))
 

@@ -30,6 +30,10 @@ Advance = Callable[[float], None]
 Kept = TypeVar("Kept")
 
 
+def no_progress(share: float) -> None:
+    pass
+
+
 @dataclass(frozen=True, eq=False)
 class Resampled:
     """Arrays have the tests on their first axis, and any components on their second."""
@@ -85,7 +89,7 @@ def continued(pvalues: Floats, rotated: Floats, draws: Draws) -> Floats:
 
 
 def resample(
-    statistic: Statistic, draws: Draws, threads: int = 1, advance: Advance = lambda share: None
+    statistic: Statistic, draws: Draws, threads: int = 1, advance: Advance = no_progress
 ) -> Resampled:
     """The answer to a single test. `advance` is told each share of the work when it is done."""
     return resample_tests(statistic, draws, lambda found, first: found, threads, advance)[0]
@@ -96,7 +100,7 @@ def resample_tests(
     draws: Draws,
     finish: Callable[[Resampled, int], Kept],
     threads: int = 1,
-    advance: Advance = lambda share: None,
+    advance: Advance = no_progress,
 ) -> list[Kept]:
     """What `finish` keeps of the answers, given a few tests at a time with the first one's number.
 

@@ -104,7 +104,7 @@ def thread_map(
         yield from _on_threads(function, items, count) if count > 1 else map(function, items)
 
 
-def side_by_side(*jobs: Callable[[], Any], count: int) -> list[Any]:
+def in_parallel(*jobs: Callable[[], Any], count: int) -> list[Any]:
     """The answers of unlike jobs, on so many threads."""
     return list(thread_map(lambda job: job(), jobs, count))
 

@@ -11,7 +11,7 @@ from scipy.special import fdtri
 from widetest.common.arrays import Floats, Ints
 from widetest.models.feature_tests import normal_scores
 from widetest.models.scores import Scores
-from widetest.nulls.discoveries import STEP, STEPS, Tails
+from widetest.nulls.discoveries import STEPS, Tails, tally
 from widetest.nulls.schemes import Draws
 from widetest.nulls.statistic import Statistic
 
@@ -74,7 +74,7 @@ class Clusters:
             known = rotated == few and np.array_equal(batch, first)
             return largest if known else self._swept(batch, rotated)[0]
 
-        tails = Tails(counts[:, ::-1].cumsum(axis=1)[:, ::-1], self.scores.tests.q)
+        tails = Tails(counts, self.scores.tests.q)
         return Statistic(evaluate, rotated=partial(evaluate, rotated=True)), tails
 
     @cached_property
@@ -102,6 +102,5 @@ class Clusters:
                 join_cells(
                     feature + span.start, draw, weights, *graph, links, masses, largest[part]
                 )
-                steps = np.minimum(passing * (1 / STEP), STEPS - 1).astype(np.intp)
-                np.add.at(counts[part].reshape(-1), draw * STEPS + steps, 1)
+                tally(counts[part], draw, passing)
         return largest.astype(space.dtype), counts  # Ties are judged in the scores' precision.

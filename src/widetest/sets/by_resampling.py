@@ -14,7 +14,7 @@ from widetest.common.notes import Note
 from widetest.methods.base import SetStatistics
 from widetest.models.feature_tests import SMALLEST
 from widetest.nulls.adjustment import exceedances
-from widetest.nulls.resampling import TIE, Advance, Resampled, resample_tests
+from widetest.nulls.resampling import TIE, Advance, Resampled, no_progress, resample_tests
 from widetest.nulls.splitting import CHAINS, deep_tail
 from widetest.nulls.statistic import Statistic
 from widetest.parallel.threads import one_thread
@@ -27,10 +27,6 @@ SHARED_CHAINS = 192
 tests anyway, so fewer chains serve them."""
 
 
-def _no_progress(share: float) -> None:
-    pass
-
-
 @dataclass(frozen=True, eq=False)
 class ResamplingRunner:
     """What every batch shares. Each worker builds its caches once.
@@ -40,7 +36,7 @@ class ResamplingRunner:
 
     problem: Problem
     threads: int = 1
-    advance: Advance = _no_progress
+    advance: Advance = no_progress
 
     @cached_property
     def shared(self) -> SetStatistics | None:

@@ -11,7 +11,7 @@ from widetest.models.data import Data
 from widetest.models.effect_size import explained_shares
 from widetest.models.scores import Scores
 from widetest.nulls.discoveries import ALPHA
-from widetest.parallel.threads import side_by_side
+from widetest.parallel.threads import in_parallel
 from widetest.sets.run import SetRun
 
 TOP_FEATURES = 3
@@ -68,7 +68,7 @@ def correlations(data: Data) -> Floats:
 def effect_columns(run: SetRun, sets: Sequence[Ints], scores: Scores) -> dict[str, Any]:
     columns, design = run.problem.data.columns, run.problem.data.design
     model = design.directions, design.nuisance, design.intercept
-    tails, shares, effects = side_by_side(
+    tails, shares, effects = in_parallel(
         lambda: scores.tails(run.problem.draws),
         lambda: explained_shares(columns, *model, sets, design.subjects, False),
         lambda: scores.tests.effects,

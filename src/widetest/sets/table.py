@@ -210,6 +210,7 @@ def _table(run: SetRun, matched: Matched, by_camera: CameraSets | None) -> "pd.D
     shared = problem.method.resampled_sets(problem.data) if run.resampled else None
     scores, pvalues = shared.scores if shared else None, run.column("pvalue")
     rotations = problem.draws.rotations if run.resampled else None
+    # First, so that the features' tests are found on its threads and not by `describe`.
     effects = effect_columns(run, sets, scores) if scores else {}
     columns = {
         "size": [len(own) for own in sets],

@@ -20,7 +20,7 @@ from widetest.models.forms import FormValues, PackedForms
 from widetest.models.residual_space import Directions, ResidualSpace
 from widetest.models.scores import Scores, squared_lengths, strongest
 from widetest.nulls.statistic import Evaluate, Statistic
-from widetest.parallel.threads import side_by_side
+from widetest.parallel.threads import in_parallel
 
 TABLE_BYTES = 20 << 20
 
@@ -31,6 +31,16 @@ class Members:
 
     features: Ints
     starts: Ints
+
+    @classmethod
+    def of(cls, sets: Sequence[Ints]) -> "Members":
+        return cls(np.concatenate(sets, dtype=np.intp), np.cumsum([0, *map(len, sets)]))
+
+    def __len__(self) -> int:
+        return len(self.starts) - 1
+
+    def __getitem__(self, place: int) -> Ints:
+        return self.features[self.starts[place] : self.starts[place + 1]]
 
     @property
     def sizes(self) -> Ints:
@@ -43,7 +53,7 @@ class Members:
         """By how much each set's rows of the table exceed its base, or else zero, in all."""
         from widetest.kernels.set_loops import excess_sums
 
-        bases = np.zeros(len(self.starts) - 1, table.dtype) if bases is None else bases
+        bases = np.zeros(len(self), table.dtype) if bases is None else bases
         return excess_sums(table, self.features, self.starts, bases)
 
 
@@ -65,9 +75,8 @@ class SharedSets:
         from scipy.sparse import csr_array
 
         fits, space = self.fits, self.fits.weighted.space
-        starts = np.append(0, np.cumsum([len(index) for index in sets]))
-        members = Members(np.concatenate(sets, dtype=np.intp), starts)
-        entries = np.ones(starts[-1], space.dtype), members.features, starts
+        members = Members.of(sets)
+        entries = np.ones(len(members.features), space.dtype), members.features, members.starts
         wide = sum(not is_narrow(space.n, len(index)) for index in sets)
 
         def summed() -> FeatureSums:
@@ -76,12 +85,12 @@ class SharedSets:
             return FeatureSums.of(space, (membership @ rows).astype(float), squares)
 
         # What every thread needs later is found first, or each would find it again.
-        sums, *_ = side_by_side(
+        sums, *_ = in_parallel(
             summed, lambda: fits.scored.lengths, lambda: fits.scored.whole, count=threads
         )
         kernels = by_pairs(fits, sets[:wide], threads), by_coordinates(fits, sets[wide:], threads)
         alone = [self.alone and self.alone(index) for index in sets]
-        batch = _Batch(fits, sets, members, sums, *kernels, alone)
+        batch = _Batch(fits, members, sums, *kernels, alone)
         statistic = replace(
             fits.statistic(batch.evaluate, "enrichment"),
             rotatable=ROTATABLE & np.array([own is None for own in alone])[:, None],
@@ -96,7 +105,6 @@ class _Batch:
     """The sets that have `forms` come first, and those with `narrow_forms` after them."""
 
     fits: Fits
-    sets: Sequence[Ints]
     members: Members
     sums: FeatureSums
     forms: list[PackedForms]
@@ -109,7 +117,7 @@ class _Batch:
 
     def evaluate(self, draws: np.ndarray, rotated: bool) -> Floats:
         space = self.fits.weighted.space
-        values = np.zeros((len(self.sets), 6, len(draws)), space.dtype)
+        values = np.zeros((len(self.members), 6, len(draws)), space.dtype)
         room = max(TABLE_BYTES // (self.fits.data.p * space.design.q * values.itemsize), 64)
         width = 1 << (room.bit_length() - 1)  # It divides a batch, and fills the loops' tiles.
         for start in range(0, len(draws), width):
@@ -164,7 +172,7 @@ class _Batch:
         fits = self.fits
         dense, other = (fits.dense, fits.weighted) if test < self._wide else narrow_fits(fits)
         fit = (dense, other, other, fits.weighted, fits.scored)[place]
-        values = self._component(test, place, fit.whole[self.sets[test]], fit.space)
+        values = self._component(test, place, fit.whole[self.members[test]], fit.space)
         return lambda draws: values(fit.space.directions(draws, rotated)).ravel()
 
     def _component(
@@ -172,7 +180,7 @@ class _Batch:
     ) -> Callable[[Directions], Floats]:
         def sparse(directions: Directions) -> Floats:
             squares = np.square(self.fits.scores.of(rows, directions))
-            every = Members(np.arange(len(rows)), np.array([0, len(rows)]))
+            every = Members.of([np.arange(len(rows))])
             return _sparse(every, _likelihood_ratios(squares, squares), directions.q)
 
         if place > 2:
